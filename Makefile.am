@@ -1,0 +1,25 @@
+AM_CPPFLAGS = -D_GNU_SOURCE -DSYSCONFDIR='"$(sysconfdir)"' -I$(srcdir)/src $(DEPS_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes \
+	-Wmissing-prototypes -Wvla -fstack-protector-strong -fstack-clash-protection $(CHECK_CFLAGS)
+
+bin_PROGRAMS = limen
+noinst_LIBRARIES = liblimen.a
+limen_LDADD = liblimen.a $(DEPS_LIBS)
+include src/sources.am
+
+nodist_liblimen_a_SOURCES = generated/embedded_files.c
+CLEANFILES = generated/embedded_files.c
+generated/embedded_files.c: src/embed.sh $(embedded_files) Makefile
+	$(AM_V_GEN)$(MKDIR_P) generated && \
+	$(SHELL) $(srcdir)/src/embed.sh $(srcdir) $(embedded_files) >$@.new && mv $@.new $@
+
+EXTRA_DIST = src/embed.sh $(embedded_files)
+
+include tests/unit/tests.am
+
+dist_man_MANS = man/limen.8 man/limen.lua.5 man/limen-policy.5 man/limen-db.5
+
+# For contrib/check, which runs clang-tidy from the top of the source tree.
+print-cppflags:
+	@echo -D_GNU_SOURCE -Isrc $(DEPS_CFLAGS) '-DSYSCONFDIR="/etc"' '-DPACKAGE_VERSION="0"'
+.PHONY: print-cppflags

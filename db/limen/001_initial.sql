@@ -1,0 +1,57 @@
+-- The views are the interface, and limen-db(5) describes them. The tables may change.
+-- Tables keep times as seconds since 1970.
+
+CREATE TABLE binding (
+    aor        TEXT NOT NULL,
+    position   INTEGER NOT NULL,
+    contact    TEXT NOT NULL,
+    params     TEXT,             -- the Contact header's own parameters, less expires
+    security   TEXT NOT NULL,
+    transport  TEXT NOT NULL,
+    source     TEXT NOT NULL,
+    listener   TEXT NOT NULL,
+    zone       TEXT NOT NULL,
+    peer       TEXT,
+    proxied    INTEGER NOT NULL,
+    path       TEXT,
+    instance   TEXT,
+    user_agent TEXT,
+    call_id    TEXT NOT NULL,
+    cseq       INTEGER NOT NULL,
+    expires    INTEGER NOT NULL,
+    PRIMARY KEY (aor, position)
+) WITHOUT ROWID;
+
+CREATE VIEW bindings AS
+SELECT aor, contact, security, transport, source, zone, path, instance, user_agent,
+       datetime(expires, 'unixepoch') AS expires_at
+FROM binding
+WHERE expires > CAST(strftime('%s', 'now') AS INTEGER);
+
+CREATE TABLE decision (
+    id       INTEGER PRIMARY KEY,
+    at       INTEGER NOT NULL,
+    call_id  TEXT NOT NULL,
+    decision TEXT NOT NULL,
+    cause    TEXT,
+    floor    TEXT NOT NULL,
+    hop      TEXT,
+    target   TEXT NOT NULL,
+    verdict  TEXT NOT NULL,
+    rule     TEXT NOT NULL,
+    location TEXT NOT NULL,
+    method   TEXT NOT NULL,
+    sender   TEXT NOT NULL,
+    sender_name TEXT,
+    source   TEXT NOT NULL,
+    party    TEXT,
+    to_peer  TEXT,
+    status   INTEGER
+);
+
+CREATE INDEX decision_by_call ON decision (call_id);
+
+CREATE VIEW decisions AS
+SELECT datetime(at, 'unixepoch') AS at, call_id, decision, cause, floor, hop, target, verdict, rule,
+       location, method, sender, sender_name, source, party, to_peer, status, id
+FROM decision;

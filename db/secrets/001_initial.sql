@@ -1,0 +1,7 @@
+-- Each digest is H(user:realm:password) in hexadecimal (RFC 7616 section 3.4.2).
+CREATE TABLE user (
+    aor         TEXT PRIMARY KEY,
+    md5         TEXT NOT NULL,
+    sha_256     TEXT NOT NULL,
+    sha_512_256 TEXT NOT NULL
+) WITHOUT ROWID;

@@ -1,0 +1,10 @@
+-- The default rules. They come after the operator's, and none of them admits a stranger.
+
+on.register "default: users register their own address" { when = { own_aor = true }, accept() }
+on.register "default: no other registration" { deny(403) }
+
+on.request "default: our domains go to registered phones" {
+  when = { our_domain = true }, bridge(registered) }
+on.request "default: no other request" { deny(403) }
+
+on.downgrade "default: no downgrade" { deny() }

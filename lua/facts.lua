@@ -1,0 +1,72 @@
+-- The facts that `when` and `req` share, and what each may hold. src/policy/facts.c works them out.
+local report = require "report"
+
+local facts = {}
+
+---@class Fact
+---@field kind "text"|"boolean"|"network"|"header"
+---@field choices string[]? all the values that it can have
+---@field planned string[]? values that the design has and this version lacks
+---@field declared "zone"|"peer"? it is the name of one of these
+---@field fold (fun(pattern: string): string)? brings a pattern to the letter case that the fact has
+---@field only table<string, boolean>? the decisions that have it; all if nil
+
+local onward = { downgrade = true }
+
+local function lower_domain(address)
+  return (address:gsub("@.*", string.lower))
+end
+
+---@type table<string, Fact>
+facts.all = {
+  method = { kind = "text" },
+  scheme = { kind = "text", choices = { "sip", "sips", "tel" } },
+  user = { kind = "text" },
+  domain = { kind = "text", fold = string.lower },
+  from_user = { kind = "text" },
+  from_domain = { kind = "text", fold = string.lower },
+  to_scheme = { kind = "text", fold = string.lower },
+  header = { kind = "header" },
+  via_all_tls = { kind = "boolean" },
+  retargeted = { kind = "boolean" },
+  our_domain = { kind = "boolean" },
+
+  transport = { kind = "text", choices = { "udp", "tcp", "tls" } },
+  source = { kind = "network" },
+  from_zone = { kind = "text", declared = "zone" },
+  sender = { kind = "text", choices = { "peer", "user", "stranger" } },
+  from_peer = { kind = "text", declared = "peer" },
+  auth_user = { kind = "text", fold = lower_domain },
+  own_aor = { kind = "boolean" },
+  identity = { kind = "text", fold = string.lower },
+  floor = { kind = "text", choices = { "none", "tls", "sips" } },
+
+  to_peer = { kind = "text", declared = "peer", only = onward },
+  to_zone = { kind = "text", declared = "zone", only = onward },
+  hop = { kind = "text", choices = { "clear", "tls", "sips" }, only = onward },
+  party = { kind = "text", choices = { "phone", "peer", "other" }, only = onward },
+  cause = {
+    kind = "text", choices = { "request", "contact" }, only = onward,
+    planned = { "register", "redirect", "refer", "replaces", "join", "3pcc", "media", "keys" },
+  },
+  target_user = { kind = "text", only = onward },
+  target_domain = { kind = "text", fold = string.lower, only = onward },
+}
+
+---Facts that the design has and this version lacks.
+facts.planned = { body_signed = true, depth = true, status = true }
+
+---@param name any
+---@param place Place?
+function facts.no_such_fact(name, place)
+  if facts.planned[name] then report.not_built(place, ('the fact "%s"'):format(name)) end
+  report.fail(place, 'unknown fact "%s"%s', name, report.suggest(name, report.keys(facts.all)))
+end
+
+---@param name any
+function facts.no_such_clock_field(name)
+  report.fail(nil, 'clock has no field "%s"%s', name,
+    report.suggest(name, { "year", "month", "day", "hour", "min", "sec", "wday", "utc" }))
+end
+
+return facts

@@ -1,0 +1,23 @@
+-- The site file; see limen.lua(5). Paths are relative to this file.
+
+domain "example.com"   -- its users register here, and it is the digest realm
+database "limen.db"
+
+-- Phones must trust ca.pem. A peer's certificate is checked against it too.
+tls { certificate = "border.pem", key = "border.key", ca = "ca.pem" }
+
+-- A zone is one side of the border.
+zone "outside" {
+  listen = { "tls:127.0.0.1:5061", "udp:127.0.0.1:5060", "tcp:127.0.0.1:5060" },
+  -- advertise = "sip.example.com",   -- the public name or address, behind a NAT
+  -- digest = { "SHA-256", "MD5" },   -- the default is MD5 alone, which every phone accepts
+}
+
+-- A peer is a server that we know: by its certificate if it has an identity, else by its address.
+--
+-- peer "carrier" { zone = "outside", address = "tls:sip.carrier.example", identity = "carrier.example" }
+--
+-- zone "inside" { listen = { "udp:10.0.0.1:5060" } }
+-- peer "pbx" { zone = "inside", address = "udp:10.0.0.5:5060" }
+
+policy "border.lua"

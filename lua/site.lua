@@ -1,0 +1,238 @@
+-- The declarations of a site file: domain, database, tls, zone and peer.
+local agenda = require "agenda"
+local report = require "report"
+local shape = require "shape"
+local syntax = require "core.syntax"
+
+local LONGEST_NAME = 47
+
+local site = { api = {} }
+
+---Whether any peer or condition depends on a client's certificate.
+site.uses_identity = false
+
+---What src/config/read_site.c reads.
+local declared = { domains = {}, zones = {}, listeners = {}, peers = {} }
+site.declared = declared
+
+---@type table<string, table<string, table>>
+local by_name = { zone = {}, peer = {} }
+local site_tls
+
+local endpoint = shape.text_that('like "udp:192.0.2.1:5060" or "tls:[2001:db8::1]", with udp, tcp or tls',
+  syntax.endpoint)
+local dialect = shape.one_of({ "rfc5630" }, { "sip_over_tls", "rfc3261", "draft" })
+local sips = shape.one_of({ "optional" }, { "required", "refused" })
+
+local tls_fields = shape.record({
+  certificate = shape.path,
+  key = shape.path,
+  ca = shape.path,
+  crl = shape.path,
+  client_certificate = shape.one_of { "none", "optional", "required" },
+})
+
+local function tls_settings(value, name, place)
+  local settings = tls_fields(value, name, place)
+  settings.place = report.narrow(place, "certificate")
+  return settings
+end
+
+local zone_fields = shape.record({
+  listen = shape.list_of(endpoint),
+  networks = shape.list_of(shape.network),
+  advertise = shape.host,
+  digest = shape.list_of(shape.one_of { "MD5", "SHA-256", "SHA-512-256" }),
+  tls = tls_settings,
+  media = shape.one_of({ "direct" }, { "anchor" }),
+  dialect = dialect,
+  sips = sips,
+  srtp = shape.not_built,
+  limits = shape.not_built,
+}, { "listen" })
+
+local peer_fields = shape.record({
+  zone = shape.text,
+  address = endpoint,
+  identity = shape.host,
+  wildcards = shape.boolean,
+  source = shape.list_of(shape.network),
+  dialect = dialect,
+  sips = sips,
+  srtp = shape.not_built,
+  ping = shape.not_built,
+})
+
+---@param kind "zone"|"peer"
+---@return string[]
+function site.names(kind)
+  return report.keys(by_name[kind])
+end
+
+---The zone or peer of that name, which must exist.
+---@param kind "zone"|"peer"
+---@param name string
+---@param place Place?
+---@return table
+function site.find(kind, name, place)
+  return by_name[kind][name] or shape.reject(place, name, name, 'unknown %s "%s"%s', kind, name,
+    report.suggest(name, site.names(kind)))
+end
+
+local function enrol(kind, list, item, name, place)
+  local earlier = by_name[kind][name]
+  if earlier then
+    report.fail(place, '%s "%s" is already declared at %s', kind, name, report.where(earlier.place))
+  end
+  if #name > LONGEST_NAME or name:find("[:*?[]") then
+    report.fail(place, "a %s's name has at most %d bytes, and none of : * ? [", kind, LONGEST_NAME)
+  end
+  item.name, item.place = name, place
+  by_name[kind][name] = item
+  list[#list + 1] = item
+end
+
+local function add_listener(zone, address)
+  local place = report.narrow(zone.place, address)
+  local listener = syntax.endpoint(address)
+  if not listener.family then
+    report.fail(place, 'listen needs a numeric address, not "%s"', listener.host)
+  elseif listener.is_wildcard and not zone.advertise then
+    report.fail(place, '"%s" is no address that others can reach: listen on one, or set advertise',
+      address)
+  end
+
+  listener.socket = ("%s %s %d"):format(listener.transport == "udp" and "datagram" or "stream",
+    listener.host, listener.port)
+  for _, other in ipairs(declared.listeners) do
+    if other.socket == listener.socket then
+      report.fail(place, '"%s" needs the port that "%s" has, at %s', address, other.address,
+        other.where)
+    end
+  end
+  listener.address, listener.zone, listener.where = address, zone.name, report.where(place)
+  listener.host = zone.advertise or listener.host
+  declared.listeners[#declared.listeners + 1] = listener
+end
+
+---Whether the zone can send over a transport, to an address family or to any.
+---@param zone_name string
+---@param transport string
+---@param family string?
+---@return boolean
+function site.listens(zone_name, transport, family)
+  for _, listener in ipairs(declared.listeners) do
+    if listener.zone == zone_name and listener.transport == transport
+      and listener.family == (family or listener.family) then
+      return true
+    end
+  end
+  return false
+end
+
+---A zone's own tls table overrides the site's, key by key.
+local function settle_tls(zone)
+  if not site.listens(zone.name, "tls") then
+    if zone.tls then report.fail(zone.tls.place, 'zone "%s" has tls but no tls: listener', zone.name) end
+    return
+  end
+  local settings = {}
+  for key, value in pairs(site_tls or {}) do settings[key] = value end
+  for key, value in pairs(zone.tls or {}) do settings[key] = value end
+  if not settings.certificate or not settings.key then
+    report.fail(settings.place or zone.place,
+      'zone "%s" listens on TLS, and needs tls { certificate = "...", key = "..." }', zone.name)
+  end
+  settings.client_certificate = settings.client_certificate or site.uses_identity and "of peers" or "none"
+  settings.where = report.where(settings.place)
+  zone.tls = settings
+end
+
+local function declare_zone(name, body, place)
+  local zone = zone_fields(body, "zone", place)
+  enrol("zone", declared.zones, zone, name, place)
+  for _, address in ipairs(zone.listen) do add_listener(zone, address) end
+
+  zone.digest = zone.digest or { "MD5" }
+  local offered = {}
+  for _, algorithm in ipairs(zone.digest) do
+    if offered[algorithm] then shape.reject(place, "digest", nil, "digest has %s twice", algorithm) end
+    offered[algorithm] = true
+  end
+  agenda.later(function() settle_tls(zone) end)
+end
+
+local function settle_peer_zone(peer, address)
+  if not peer.zone and #declared.zones ~= 1 then
+    report.fail(peer.place, 'peer "%s" needs zone', peer.name)
+  end
+  peer.zone = peer.zone and site.find("zone", peer.zone, peer.place).name or declared.zones[1].name
+
+  -- Our Via and Contact must lead back over the transport in use.
+  if address and not site.listens(peer.zone, address.transport, address.family) then
+    shape.reject(peer.place, "address", nil, 'peer "%s" needs a %s: listener%s in zone "%s"', peer.name,
+      address.transport, address.family and " on " .. address.family or "", peer.zone)
+  end
+end
+
+local function declare_peer(name, body, place)
+  local peer = peer_fields(body, "peer", place)
+  local address = peer.address and syntax.endpoint(peer.address)
+  local uses_tls = address and address.transport == "tls"
+  enrol("peer", declared.peers, peer, name, place)
+  if peer.identity then site.uses_identity = true end
+
+  if not (address or peer.source or peer.identity) then
+    report.fail(place, 'peer "%s" needs address, source or identity', name)
+  elseif address and address.is_wildcard then
+    shape.reject(place, "address", nil, '"%s" is no address of a peer', peer.address)
+  elseif peer.identity and address and not uses_tls then
+    shape.reject(place, "identity", nil, "identity is proved by certificate, so address must be tls:")
+  elseif peer.identity and peer.source then
+    shape.reject(place, "source", nil, "a peer with identity is known by its certificate, not by source")
+  elseif peer.wildcards and not (peer.identity or uses_tls) then
+    shape.reject(place, "wildcards", nil, "wildcards applies only to a peer that is reached by TLS")
+  end
+  agenda.later(function() settle_peer_zone(peer, address) end)
+end
+
+site.api.zone = agenda.named_declaration("zone", declare_zone)
+site.api.peer = agenda.named_declaration("peer", declare_peer)
+
+---@param name string
+function site.api.domain(name)
+  agenda.only_while_loading("domain")
+  declared.domains[#declared.domains + 1] = shape.host(name, "domain")
+end
+
+---@param path string
+function site.api.database(path)
+  agenda.only_while_loading("database")
+  if declared.database then report.fail(nil, "database is already declared") end
+  declared.database = shape.path(path, "database")
+  declared.database_where = report.where(report.here())
+end
+
+---@param settings table
+function site.api.tls(settings)
+  agenda.only_while_loading("tls")
+  if site_tls then report.fail(nil, "tls is already declared at %s", report.where(site_tls.place)) end
+  site_tls = tls_settings(settings, "tls", report.here())
+end
+
+function site.api.cluster()
+  report.not_built(nil, "cluster")
+end
+
+---Fills in the defaults, once the site file has been read.
+---@param path string
+function site.finish(path)
+  local top = { file = path, line = 1 }
+  if #declared.zones == 0 then
+    report.fail(top, 'the site needs a zone, such as: zone "outside" { listen = { "udp:192.0.2.1:5060" } }')
+  end
+  declared.database = declared.database or shape.path("limen.db", "database", top)
+  declared.database_where = declared.database_where or report.where(top)
+end
+
+return site

@@ -1,0 +1,170 @@
+-- The verdicts. An operator holds only a token for each; its contents, which src/policy/verdict.c
+-- reads, stay here, so that they cannot change after they were checked.
+local agenda = require "agenda"
+local report = require "report"
+local shape = require "shape"
+local site = require "site"
+local syntax = require "core.syntax"
+
+local RING_TIMEOUT = 180
+local MAX_DURATION = 12 * 3600
+
+local verdicts = { api = {} }
+local api = verdicts.api
+
+---@class Verdict
+
+---@type table<Verdict, table>
+local contents = setmetatable({}, { __mode = "k" })
+
+---The verdicts that each decision takes.
+verdicts.of_decision = {
+  register = { accept = true, deny = true },
+  request = { bridge = true, deny = true },
+  downgrade = { allow = true, deny = true },
+}
+
+---@param verdict table
+---@return Verdict
+local function token_for(verdict)
+  local token = {}
+  contents[token] = verdict
+  return token
+end
+
+local function without_arguments(kind)
+  local token = token_for { kind = kind }
+  return function(...)
+    if select("#", ...) > 0 then report.fail(nil, "%s() takes no arguments", kind) end
+    return token
+  end
+end
+
+api.accept = without_arguments "accept"
+api.allow = without_arguments "allow"
+
+local refusal_status = shape.integer(400, 699)
+
+---@param status integer? 403 if nil
+---@param reason string?
+---@return Verdict
+function api.deny(status, reason)
+  if status == 401 or status == 407 then
+    report.fail(nil, "deny(%d) would be a challenge that cannot be answered; use 403", status)
+  end
+  return token_for {
+    kind = "deny",
+    has_status = status ~= nil,
+    status = status == nil and 403 or refusal_status(status, "the status of deny"),
+    reason = reason ~= nil and shape.text(reason, "the reason of deny") or nil,
+  }
+end
+
+api.registered = {}
+api.dns = {}
+
+local bridge_options = {
+  user = shape.text,
+  zone = shape.text,
+  floor = shape.one_of { "tls", "sips" },
+  ring_timeout = shape.seconds,
+  max_duration = shape.seconds,
+  media = shape.one_of({ "direct" }, { "anchor" }),
+  weights = shape.not_built,
+}
+
+local function check_peer(verdict, place)
+  local peer = site.find("peer", verdict.peer, place)
+  if not peer.address then
+    report.fail(place, 'peer "%s" has no address, so nothing can be sent to it', peer.name)
+  elseif verdict.zone and verdict.zone ~= peer.zone then
+    report.fail(place, 'peer "%s" is in zone "%s", not "%s"', peer.name, peer.zone, verdict.zone)
+  end
+end
+
+local function set_target(verdict, target)
+  if target == api.registered then
+    verdict.registered = true
+  elseif target == api.dns then
+    report.not_built(nil, "the target dns")
+  elseif type(target) ~= "string" then
+    report.fail(nil, "bridge needs a target: a peer's name in quotes, a URI or registered")
+  elseif target:find(":", 1, true) then
+    local endpoint, problem = syntax.uri(target)
+    if not endpoint then report.fail(nil, '"%s" %s', target, problem) end
+    if not endpoint.family then report.not_built(nil, "a URI target with a host name") end
+    verdict.uri = target
+  else
+    verdict.peer = target
+    agenda.later(function(place) check_peer(verdict, place) end)
+  end
+end
+
+---@param target string|table
+---@return Verdict
+function api.bridge(target, extra)
+  if extra ~= nil then report.fail(nil, 'bridge takes its options in one table: bridge { "a", user = "1" }') end
+  local verdict = {}
+  if type(target) == "table" and target ~= api.registered and target ~= api.dns then
+    verdict = shape.named_fields(target, bridge_options, "bridge")
+    if #target > 1 then report.not_built(nil, "failover between several targets") end
+    target = target[1]
+  end
+  if verdict.zone then agenda.later(function(place) site.find("zone", verdict.zone, place) end) end
+
+  set_target(verdict, target)
+  verdict.kind = "bridge"
+  verdict.ring_timeout = verdict.ring_timeout or RING_TIMEOUT
+  verdict.max_duration = verdict.max_duration or MAX_DURATION
+  return token_for(verdict)
+end
+
+for _, name in ipairs {
+  "forward", "proxy", "redirect", "relay", "transfer", "double", "single", "stay_off", "next_target",
+  "stop", "add_header", "set_header", "remove_header", "set_from", "set_to", "set_user", "anonymize",
+  "codecs",
+} do
+  api[name] = function() report.not_built(nil, "the verdict " .. name) end
+end
+
+---The name of a verdict's function, to catch `deny` written for `deny()`.
+---@param value any
+---@return string?
+function verdicts.constructor_name(value)
+  for name, constructor in pairs(api) do
+    if value == constructor and type(value) == "function" then return name end
+  end
+  return nil
+end
+
+local function wrong_decision(verdict, decision, place)
+  local homes = {}
+  for _, other in ipairs(report.keys(verdicts.of_decision)) do
+    if verdicts.of_decision[other][verdict.kind] then homes[#homes + 1] = other end
+  end
+  local choices = report.keys(verdicts.of_decision[decision])
+  report.fail(report.narrow(place, verdict.kind),
+    "%s is a verdict of on.%s, not of on.%s; did you mean %s()?", verdict.kind,
+    table.concat(homes, " and on."), decision, table.concat(choices, "() or "))
+end
+
+---The contents of a token, which must be a verdict of this decision.
+---@param token any
+---@param decision string
+---@param place Place
+---@return table
+function verdicts.open(token, decision, place)
+  local verdict = contents[token]
+  if not verdict then
+    local name = verdicts.constructor_name(token)
+    if name then report.fail(place, "%s needs its parentheses: %s()", name, name) end
+    report.fail(place, "a rule gives a verdict such as deny(), not a %s", type(token))
+  elseif not verdicts.of_decision[decision][verdict.kind] then
+    wrong_decision(verdict, decision, place)
+  elseif decision == "downgrade" and verdict.has_status then
+    report.fail(place, "deny() takes no status in on.downgrade: RFC 5630 sets the response")
+  end
+  return verdict
+end
+
+return verdicts

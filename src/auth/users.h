@@ -1,0 +1,44 @@
+/* The users and their password digests: in memory, and their rows in the secrets file. */
+#ifndef LIMEN_AUTH_USERS_H
+#define LIMEN_AUTH_USERS_H
+
+#include "auth/digester.h"
+#include "base/hash.h"
+#include "base/table.h"
+#include "sip/aor.h"
+#include "store/change.h"
+
+struct account {
+    struct aor aor;
+    struct digest_hash secrets[DIGEST_ALGORITHM_COUNT];
+};
+
+struct users {
+    struct hasher *hasher; /* borrowed */
+    struct table by_aor;
+};
+
+/* Fills in the secrets for the account's address, whose domain is the realm. */
+MUST_CHECK bool account_set_password(struct account *account, struct str password);
+
+MUST_CHECK bool users_init(struct users *users, struct hasher *hasher);
+void users_destroy(struct users *users);
+
+MUST_CHECK bool users_load(struct users *users, struct database *secrets, struct error *error);
+
+/* NULL if there is none. */
+const struct account *users_find(const struct users *users, const struct aor *aor);
+
+/* These change memory alone. `users_put` adds or replaces. */
+MUST_CHECK bool users_put(struct users *users, const struct account *account);
+void users_remove(struct users *users, const struct aor *aor);
+
+/* And these the file alone, once submitted. */
+struct change *users_change_put(const struct account *account);
+struct change *users_change_remove(const struct aor *aor);
+
+/* Passes each address, in order, as the only column. */
+MUST_CHECK bool users_list(struct database *secrets, row_handler *on_row, void *owner,
+                           struct error *error);
+
+#endif

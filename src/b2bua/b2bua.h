@@ -1,0 +1,25 @@
+/* The back-to-back user agent: it ends each request on one side and makes a new one on the other.
+ */
+#ifndef LIMEN_B2BUA_B2BUA_H
+#define LIMEN_B2BUA_B2BUA_H
+
+#include "dialog/leg.h"
+#include "route/router.h"
+
+struct b2bua {
+    struct router *router;
+    struct agent *agent;
+    struct list setups; /* calls that have not been answered */
+    struct list calls;  /* and those that have */
+};
+
+void b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent);
+
+/* Ends every call. */
+void b2bua_destroy(struct b2bua *b2bua);
+
+/* Carries out `bridge` for a request outside any dialog. Takes over its transaction. */
+void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, const struct link *from,
+                  const struct verdict *verdict);
+
+#endif

@@ -1,0 +1,171 @@
+#include "base/addr.h"
+
+#include <arpa/inet.h>
+
+static unsigned bit_count(const struct addr *addr)
+{
+    return addr->family == AF_INET ? 32 : 128;
+}
+
+bool addr_parse(struct str host, uint16_t port, struct addr *addr)
+{
+    bool bracketed = host.len > 2 && host.ptr[0] == '[' && host.ptr[host.len - 1] == ']';
+    if (bracketed)
+        host = (struct str){host.ptr + 1, host.len - 2};
+
+    char text[INET6_ADDRSTRLEN];
+    struct addr parsed = {.port = port};
+    parsed.family = bracketed || str_contains(host, ':') ? AF_INET6 : AF_INET;
+    if (!str_copy(host, text, sizeof text) || inet_pton(parsed.family, text, parsed.bytes) != 1)
+        return false;
+    *addr = parsed;
+    return true;
+}
+
+bool addr_from_sockaddr(const struct sockaddr *from, struct addr *addr)
+{
+    *addr = (struct addr){.family = from->sa_family};
+    if (from->sa_family == AF_INET) {
+        const struct sockaddr_in *v4 = (const void *)from;
+        memcpy(addr->bytes, &v4->sin_addr, sizeof v4->sin_addr);
+        addr->port = ntohs(v4->sin_port);
+        return true;
+    }
+    if (from->sa_family == AF_INET6) {
+        const struct sockaddr_in6 *v6 = (const void *)from;
+        memcpy(addr->bytes, &v6->sin6_addr, sizeof v6->sin6_addr);
+        addr->port = ntohs(v6->sin6_port);
+        return true;
+    }
+    return false;
+}
+
+socklen_t addr_to_sockaddr(const struct addr *addr, struct sockaddr_storage *to)
+{
+    if (addr->family == AF_INET) {
+        struct sockaddr_in v4 = {.sin_family = AF_INET, .sin_port = htons(addr->port)};
+        memcpy(&v4.sin_addr, addr->bytes, sizeof v4.sin_addr);
+        memcpy(to, &v4, sizeof v4);
+        return sizeof v4;
+    }
+    struct sockaddr_in6 v6 = {.sin6_family = AF_INET6, .sin6_port = htons(addr->port)};
+    memcpy(&v6.sin6_addr, addr->bytes, sizeof v6.sin6_addr);
+    memcpy(to, &v6, sizeof v6);
+    return sizeof v6;
+}
+
+bool addr_same_host(const struct addr *a, const struct addr *b)
+{
+    return a->family == b->family && memcmp(a->bytes, b->bytes, sizeof a->bytes) == 0;
+}
+
+bool addr_equal(const struct addr *a, const struct addr *b)
+{
+    return a->port == b->port && addr_same_host(a, b);
+}
+
+bool addr_has_host(const struct addr *addr, struct str host)
+{
+    struct addr parsed;
+    return addr_parse(host, 0, &parsed) && addr_same_host(addr, &parsed);
+}
+
+bool addr_is_wildcard(const struct addr *addr)
+{
+    return addr_same_host(addr, &(struct addr){.family = addr->family});
+}
+
+void addr_put_ip(struct buf *out, const struct addr *addr)
+{
+    const uint8_t *bytes = addr->bytes;
+    char text[INET6_ADDRSTRLEN];
+    if (addr->family == AF_INET) /* inet_ntop() would go through sprintf() */
+        BUF_PUT(out, bytes[0], ".", bytes[1], ".", bytes[2], ".", bytes[3]);
+    else
+        buf_put_text(out, inet_ntop(AF_INET6, bytes, text, sizeof text));
+}
+
+void addr_put_host(struct buf *out, const struct addr *addr)
+{
+    buf_put_text(out, addr->family == AF_INET6 ? "[" : "");
+    addr_put_ip(out, addr);
+    buf_put_text(out, addr->family == AF_INET6 ? "]" : "");
+}
+
+void addr_put(struct buf *out, const struct addr *addr)
+{
+    addr_put_host(out, addr);
+    BUF_PUT(out, ":", addr->port);
+}
+
+static bool is_ipv4_char(char c)
+{
+    return ascii_is_digit(c) || c == '.';
+}
+
+static bool is_ipv6_char(char c)
+{
+    return ascii_hex_value(c) >= 0 || c == ':';
+}
+
+/* Without the punctuation of the sentence around it: "at 10.0.0.1." or "host:2001:db8::1". */
+static struct str without_punctuation(struct str run)
+{
+    while (run.len > 0 && run.ptr[0] == '.')
+        run = str_skip(run, 1);
+    while (run.len > 0 && run.ptr[run.len - 1] == '.')
+        run.len--;
+    if (run.len > 1 && run.ptr[0] == ':' && run.ptr[1] != ':')
+        run = str_skip(run, 1);
+    return run;
+}
+
+static bool some_run_is_an_address(struct str text, bool (*belongs)(char))
+{
+    while (text.len > 0) {
+        size_t length = 0;
+        while (length < text.len && belongs(text.ptr[length]))
+            length++;
+
+        struct addr addr;
+        struct str run = without_punctuation(str_head(text, length));
+        if (run.len > strlen("::") && addr_parse(run, 0, &addr))
+            return true;
+        text = str_skip(text, length + 1);
+    }
+    return false;
+}
+
+bool addr_appears_in(struct str text)
+{
+    return (str_contains(text, '.') && some_run_is_an_address(text, is_ipv4_char)) ||
+           (str_contains(text, ':') && some_run_is_an_address(text, is_ipv6_char));
+}
+
+bool network_parse(struct str text, struct network *network)
+{
+    if (!addr_parse(str_cut(&text, '/'), 0, &network->base))
+        return false;
+    uint64_t length = bit_count(&network->base);
+    if (text.ptr && !str_to_number(text, length, &length))
+        return false;
+    network->prefix_length = (unsigned)length;
+    return true;
+}
+
+struct network network_of_host(const struct addr *addr)
+{
+    return (struct network){.base = *addr, .prefix_length = bit_count(addr)};
+}
+
+bool network_contains(const struct network *network, const struct addr *addr)
+{
+    const uint8_t *base = network->base.bytes;
+    unsigned whole_bytes = network->prefix_length / 8;
+    unsigned spare_bits = network->prefix_length % 8;
+
+    if (addr->family != network->base.family || memcmp(addr->bytes, base, whole_bytes) != 0)
+        return false;
+    return spare_bits == 0 ||
+           (addr->bytes[whole_bytes] ^ base[whole_bytes]) >> (8 - spare_bits) == 0;
+}

@@ -1,0 +1,24 @@
+/* One line an event. A thread of its own does the writing, so a reader that stalls costs lines,
+ * which are counted, and never stalls the caller. Any thread may log. */
+#ifndef LIMEN_BASE_LOG_H
+#define LIMEN_BASE_LOG_H
+
+#include "base/util.h"
+
+struct log;
+
+/* Writes to `fd`, which stays the caller's. */
+struct log *log_open(int fd);
+
+/* Writes out what is waiting first. */
+void log_close(struct log *log);
+
+/* Control characters are escaped, so text from the network cannot forge a line. A NULL log
+ * discards. */
+PRINTF_LIKE(3) void log_line(struct log *log, const char *level, const char *format, ...);
+
+#define log_info(log, ...) log_line(log, "info", __VA_ARGS__)
+#define log_warning(log, ...) log_line(log, "warning", __VA_ARGS__)
+#define log_error(log, ...) log_line(log, "error", __VA_ARGS__)
+
+#endif

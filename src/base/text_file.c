@@ -1,0 +1,85 @@
+#include "base/text_file.h"
+
+#include <iconv.h>
+#include <stdlib.h>
+
+#include "base/buf.h"
+
+/* Without a mark, the NULs in an ASCII first character give a wide encoding away. */
+static const char *encoding_of(struct str bytes)
+{
+    if (str_starts_with(bytes, STR("\xff\xfe\0\0")))
+        return "UTF-32LE";
+    if (str_starts_with(bytes, STR("\0\0\xfe\xff")))
+        return "UTF-32BE";
+    if (str_starts_with(bytes, STR("\xfe\xff")) || str_starts_with(bytes, STR("\0")))
+        return "UTF-16BE";
+    if (str_starts_with(bytes, STR("\xff\xfe")) || str_starts_with(str_skip(bytes, 1), STR("\0")))
+        return "UTF-16LE";
+    return "UTF-8";
+}
+
+/* On failure `out` holds what came before the bad bytes. */
+static bool convert(const char *encoding, char *bytes, size_t length, struct buf *out)
+{
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return false;
+    char *next = out->data;
+    size_t room = out->size - 1;
+    bool converted = iconv(converter, &bytes, &length, &next, &room) != (size_t)-1;
+    out->len = (size_t)(next - out->data);
+    iconv_close(converter);
+    return converted;
+}
+
+/* Drops the mark, and makes every line end LF. Returns the number of the last line. */
+static size_t tidy(struct buf *text)
+{
+    const struct str mark = STR("\xef\xbb\xbf");
+    struct str rest = buf_str(text);
+    if (str_starts_with(rest, mark))
+        rest = str_skip(rest, mark.len);
+
+    size_t line = 1;
+    text->len = 0;
+    for (size_t i = 0; i < rest.len; i++) {
+        char c = rest.ptr[i];
+        if (c == '\r' && str_starts_with(str_skip(rest, i), STR("\r\n")))
+            continue;
+        if (c == '\r')
+            c = '\n';
+        line += c == '\n';
+        text->data[text->len++] = c;
+    }
+    return line;
+}
+
+char *text_file_read(const char *path, size_t *length, struct error *error)
+{
+    size_t size;
+    char *bytes = file_read(path, &size, error);
+    if (!bytes)
+        return NULL;
+
+    size_t room = size + size / 2 + 1; /* two bytes of UTF-16 make at most three */
+    struct buf text = {.data = malloc(room), .size = room};
+    bool ok = text.data || FAIL_NO_MEMORY(error);
+    if (ok) {
+        const char *encoding = encoding_of((struct str){bytes, size});
+        bool converted = convert(encoding, bytes, size, &text);
+        size_t line = tidy(&text);
+        ok = converted || FAIL(error,
+                               "%s:%zu: this line is not valid %s; if the file is in a legacy "
+                               "encoding such as Windows-1252, save it as UTF-8",
+                               path, line, encoding);
+    }
+    free(bytes);
+    if (!ok) {
+        free(text.data);
+        return NULL;
+    }
+    *length = text.len;
+    buf_text(&text);
+    return text.data;
+}

@@ -1,0 +1,65 @@
+#include "border/screen.h"
+
+#include "dialog/agent.h"
+
+static bool is_built(enum sip_method method)
+{
+    return method != SIP_NOTIFY && method != SIP_PRACK && method != SIP_PUBLISH &&
+           method != SIP_REFER && method != SIP_SUBSCRIBE && method != SIP_UPDATE;
+}
+
+static struct sip_reply screen_uri(const struct flow *flow, const struct sip_msg *request)
+{
+    enum transport transport;
+    if (request->uri.scheme == SIP_SCHEME_OTHER)
+        return SIP_REPLY(416);
+    if (sip_uri_is_sips(&request->uri) && flow_transport(flow) != TRANSPORT_TLS)
+        return SIP_REPLY_BECAUSE(403, "A SIPS Request Needs TLS"); /* section 26.2.2 */
+    if (!sip_uri_transport(&request->uri, &transport))
+        return SIP_REPLY_BECAUSE(400, "Request-URI Names An Unsupported Transport");
+    if (request->method == SIP_REGISTER && !sip_uri_is_sip(&request->to.uri))
+        return SIP_REPLY_BECAUSE(400, "To Must Be A SIP URI");
+    return SIP_REPLY(0);
+}
+
+static struct sip_reply screen_extensions(const struct sip_msg *request, struct buf *headers)
+{
+    struct sip_cursor cursor = sip_cursor(request, SIP_H_REQUIRE);
+    for (struct str tag; sip_next_item(&cursor, &tag);)
+        if (request->method != SIP_REGISTER || !str_equal_nocase(tag, STR("path")))
+            BUF_PUT(headers, headers->len == 0 ? "Unsupported: " : ", ", tag);
+    if (headers->len == 0)
+        return SIP_REPLY(0);
+    buf_put_text(headers, "\r\n");
+    return (struct sip_reply){420, STR_NONE, {buf_str(headers), STR_NONE, headers->overflowed}};
+}
+
+static struct sip_reply screen_outside_dialog(const struct site *site,
+                                              const struct sip_msg *request)
+{
+    if (request->method == SIP_OPTIONS && !request->uri.user.ptr &&
+        site_is_addressed(site, &request->uri))
+        return (struct sip_reply){.status = 200,
+                                  .content.headers =
+                                      STR(AGENT_ALLOW_HEADER "Accept: application/sdp\r\n")};
+    if (request->method == SIP_BYE || request->method == SIP_INFO)
+        return SIP_REPLY(481);
+    if (request->max_forwards == 0 && request->method != SIP_REGISTER)
+        return SIP_REPLY(483); /* RFC 7332 section 5 */
+    return SIP_REPLY(0);
+}
+
+struct sip_reply screen_request(const struct site *site, const struct flow *flow,
+                                const struct sip_msg *request, struct buf *headers)
+{
+    struct sip_reply reply = screen_uri(flow, request);
+    if (reply.status || request->method == SIP_ACK || request->method == SIP_CANCEL)
+        return reply;
+    if (!is_built(request->method))
+        return (struct sip_reply){.status = 405, .content.headers = STR(AGENT_ALLOW_HEADER)};
+
+    reply = screen_extensions(request, headers);
+    if (reply.status || screen_is_in_dialog(request))
+        return reply;
+    return screen_outside_dialog(site, request);
+}

@@ -1,0 +1,129 @@
+#include "border/sender.h"
+
+enum {
+    CHALLENGE_SIZE = 2048
+};
+
+static bool refuse(struct border *border, const struct arrival *arrival, struct sip_reply reply)
+{
+    server_reply_once(&border->txns, arrival, &reply);
+    return false;
+}
+
+static const struct peer *peer_at(struct border *border, const struct flow *flow)
+{
+    struct wire *wire = border->router.wire;
+    return site_peer_at(router_site(&border->router), flow, wire->proven_names(wire, flow));
+}
+
+static bool prove_user(struct border *border, const struct arrival *arrival, struct str realm,
+                       struct aor *user)
+{
+    const struct flow *flow = arrival->flow;
+    struct claim claim = {arrival->msg, &flow->remote,
+                          site_zone(router_site(&border->router), str_from(flow->listener->zone)),
+                          realm};
+    enum proof proof = authenticator_check(&border->authenticator, &claim, user);
+    if (proof == PROOF_GOOD)
+        return true;
+    if (proof == PROOF_WRONG)
+        log_info(border->router.runtime->log, "authentication failed from %s for %.*s",
+                 flow_text(flow).text, STR_ARG(str_head(arrival->msg->from.uri.text, AOR_SIZE)));
+
+    BUF_LOCAL(headers, CHALLENGE_SIZE);
+    return refuse(border, arrival,
+                  authenticator_challenge(&border->authenticator, &claim, proof, &headers));
+}
+
+/* The domain whose password the sender must know, or absent. A REGISTER is proved even through a
+ * peer, and by its To if its From is not ours. */
+static struct str realm_for(const struct site *site, const struct sip_msg *request, bool is_peer)
+{
+    struct str realm = site_domain(site, request->from.uri.host);
+    if (request->method == SIP_REGISTER)
+        return realm.ptr ? realm : site_domain(site, request->to.uri.host);
+    return is_peer ? STR_NONE : realm;
+}
+
+bool sender_identify(struct border *border, const struct arrival *arrival, struct party *party)
+{
+    const struct sip_msg *request = arrival->msg;
+    const struct peer *peer = peer_at(border, arrival->flow);
+    *party = party_of_peer(peer);
+    party->is_behind_proxy =
+        sip_count_items(request, SIP_H_VIA) > 1 || request->first[SIP_H_PATH].ptr;
+
+    struct str realm = realm_for(router_site(&border->router), request, peer != NULL);
+    if (!realm.ptr)
+        return true;
+    if (!prove_user(border, arrival, realm, &party->user))
+        return false;
+    party->kind = PARTY_USER;
+
+    /* Whose address a user may register is for on.register to say. */
+    struct aor claimed;
+    if (request->method == SIP_REGISTER ||
+        (aor_make(request->from.uri.user, realm, &claimed) && aor_equal(&claimed, &party->user)))
+        return true;
+    return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "From Is Not The Authenticated User"));
+}
+
+static bool is_legs_peer(struct border *border, const struct flow *flow, const struct leg *leg)
+{
+    const struct peer *peer = peer_at(border, flow);
+    const struct peer *own =
+        site_peer(router_site(&border->router), str_from(leg->link.party.peer));
+    if (!own || peer == own)
+        return own != NULL;
+
+    /* Peers on one host differ by port, but a connection comes from any port. */
+    return peer && !own->identity.name.ptr && transport_is_stream(flow_transport(flow)) &&
+           flow_same_host(flow, &leg->link.flow);
+}
+
+/* An ACK cannot be challenged, and a stranger has nothing to prove: for them a new connection from
+ * the same host must do. */
+static bool is_plausible_reconnection(const struct arrival *arrival, const struct leg *leg)
+{
+    return (arrival->msg->method == SIP_ACK || leg->link.party.kind == PARTY_STRANGER) &&
+           transport_is_stream(flow_transport(arrival->flow)) &&
+           flow_same_host(arrival->flow, &leg->link.flow);
+}
+
+static bool proves_legs_user(struct border *border, const struct arrival *arrival,
+                             const struct leg *leg)
+{
+    struct aor user;
+    return prove_user(border, arrival, aor_domain(&leg->link.party.user), &user) &&
+           (aor_equal(&user, &leg->link.party.user) ||
+            refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog")));
+}
+
+/* Only within its listener: our Via and Contact there must stay true. */
+static void follow(struct leg *leg, const struct flow *flow)
+{
+    if (flow->listener == leg->link.flow.listener)
+        leg->link.flow = *flow;
+}
+
+bool sender_belongs_to_leg(struct border *border, const struct arrival *arrival, struct leg *leg)
+{
+    const struct flow *flow = arrival->flow;
+    struct wire *wire = border->router.wire;
+    if (flow_equal(flow, &leg->link.flow))
+        return true;
+    if (flow_transport(&leg->link.flow) == TRANSPORT_TLS && flow_transport(flow) != TRANSPORT_TLS)
+        return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "This Dialog Needs TLS"));
+
+    if (is_legs_peer(border, flow, leg) || is_plausible_reconnection(arrival, leg)) {
+        if (!wire->is_open(wire, &leg->link.flow))
+            follow(leg, flow);
+        return true;
+    }
+    if (leg->link.party.kind != PARTY_USER)
+        return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog"));
+    if (!proves_legs_user(border, arrival, leg))
+        return false;
+    follow(leg, flow);
+    return true;
+}

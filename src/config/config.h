@@ -1,0 +1,22 @@
+/* Everything that a site file says, loaded and checked. Loading reads files and binds no port. */
+#ifndef LIMEN_CONFIG_CONFIG_H
+#define LIMEN_CONFIG_CONFIG_H
+
+#include "policy/policy.h"
+
+struct config {
+    struct script *script;
+    struct site *site;
+    struct policy policy;
+};
+
+enum config_scope {
+    CONFIG_WHOLE,
+    CONFIG_WITHOUT_KEYS, /* for commands that need no TLS, whose user may not read the keys */
+};
+
+/* An error reads "file:line: what is wrong". */
+struct config *config_load(const char *path, enum config_scope scope, struct error *error);
+void config_free(struct config *config);
+
+#endif

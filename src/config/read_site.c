@@ -1,0 +1,139 @@
+#include "config/read_site.h"
+
+#include <stdlib.h>
+
+#include "net/tls.h"
+#include "script/location.h"
+#include "script/value.h"
+
+/* lua/site.lua has checked everything with these same parsers. */
+static RAISES void expect(lua_State *lua, bool parsed)
+{
+    if (!parsed)
+        luaL_error(lua, "lua/site.lua let through a value that the core cannot read");
+}
+
+static RAISES struct networks read_networks(lua_State *lua, struct site *site, const char *field)
+{
+    struct networks networks = {.count = field_length(lua, field)};
+    networks.items = value_alloc(lua, &site->arena, networks.count, sizeof(struct network));
+    for (size_t i = 0; i < networks.count; i++)
+        expect(lua, network_parse(field_item_str(lua, field, i), &networks.items[i]));
+    return networks;
+}
+
+static RAISES struct tls_context *read_tls(lua_State *lua)
+{
+    static const char *const askings[] = {
+        [CLIENT_CERTIFICATE_NONE] = "none",
+        [CLIENT_CERTIFICATE_OF_PEERS] = "of peers",
+        [CLIENT_CERTIFICATE_OPTIONAL] = "optional",
+        [CLIENT_CERTIFICATE_REQUIRED] = "required",
+    };
+    struct tls_settings settings = {
+        .certificate = field_str(lua, "certificate").ptr,
+        .key = field_str(lua, "key").ptr,
+        .ca = field_str(lua, "ca").ptr,
+        .crl = field_str(lua, "crl").ptr,
+        .client_certificate = (enum client_certificate)str_index(
+            field_str(lua, "client_certificate"), askings, COUNT_OF(askings)),
+    };
+    struct error error;
+    struct tls_context *context = tls_context_new(&settings, &error);
+    if (!context)
+        location_fail(lua, field_str(lua, "where").ptr, error.text);
+    return context;
+}
+
+static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zone, bool with_keys)
+{
+    zone->name = field_keep(lua, "name", &site->arena).ptr;
+    zone->networks = read_networks(lua, site, "networks");
+    zone->digest_count = field_length(lua, "digest");
+    expect(lua, zone->digest_count <= DIGEST_ALGORITHM_COUNT);
+    for (size_t i = 0; i < zone->digest_count; i++)
+        expect(lua, digest_algorithm_parse(field_item_str(lua, "digest", i), &zone->digests[i]));
+
+    if (lua_getfield(lua, -1, "tls") == LUA_TTABLE && with_keys)
+        zone->tls = read_tls(lua);
+    lua_pop(lua, 1);
+}
+
+static RAISES void read_listener(lua_State *lua, struct site *site, struct listener *listener)
+{
+    struct endpoint endpoint;
+    const struct zone *zone = site_zone(site, field_str(lua, "zone"));
+    expect(lua, endpoint_parse(field_str(lua, "address"), &endpoint) &&
+                    endpoint_addr(&endpoint, &listener->addr));
+    listener->transport = endpoint.transport;
+    listener->zone = zone->name;
+    listener->tls = zone->tls;
+    listener->host = field_keep(lua, "host", &site->arena).ptr;
+    listener->declared_at = field_keep(lua, "where", &site->arena).ptr;
+}
+
+static RAISES void read_peer(lua_State *lua, struct site *site, struct peer *peer)
+{
+    peer->name = field_keep(lua, "name", &site->arena).ptr;
+    peer->zone = site_zone(site, field_str(lua, "zone"));
+    peer->sources = read_networks(lua, site, "source");
+    peer->identity.name = field_keep(lua, "identity", &site->arena);
+    peer->identity.allows_wildcards = field_boolean(lua, "wildcards");
+
+    struct str address = field_keep(lua, "address", &site->arena);
+    expect(lua, !address.ptr || endpoint_parse(address, &peer->address));
+    if (!endpoint_addr(&peer->address, &peer->resolved))
+        peer->resolved = (struct addr){0};
+}
+
+static RAISES void read_zones(lua_State *lua, struct site *site, bool with_keys)
+{
+    size_t count = field_length(lua, "zones");
+    site->zones = value_alloc(lua, &site->arena, count, sizeof(struct zone));
+    site->zone_count = count;
+    for (size_t i = 0; i < count; i++) {
+        field_push_item(lua, "zones", i);
+        read_zone(lua, site, &site->zones[i], with_keys);
+        lua_pop(lua, 1);
+    }
+}
+
+static RAISES void read_listeners(lua_State *lua, struct site *site)
+{
+    size_t count = field_length(lua, "listeners");
+    site->listeners = calloc(count, sizeof(struct listener));
+    if (!site->listeners) {
+        luaL_error(lua, "out of memory");
+        return;
+    }
+    for (; site->listener_count < count; site->listener_count++) {
+        field_push_item(lua, "listeners", site->listener_count);
+        read_listener(lua, site, &site->listeners[site->listener_count]);
+        lua_pop(lua, 1);
+    }
+}
+
+static RAISES void read_peers(lua_State *lua, struct site *site)
+{
+    size_t count = field_length(lua, "peers");
+    site->peers = value_alloc(lua, &site->arena, count, sizeof(struct peer));
+    for (; site->peer_count < count; site->peer_count++) {
+        field_push_item(lua, "peers", site->peer_count);
+        read_peer(lua, site, &site->peers[site->peer_count]);
+        lua_pop(lua, 1);
+    }
+}
+
+RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
+{
+    site->database = field_keep(lua, "database", &site->arena).ptr;
+    site->database_declared_at = field_keep(lua, "database_where", &site->arena).ptr;
+    site->domain_count = field_length(lua, "domains");
+    site->domains = value_alloc(lua, &site->arena, site->domain_count, sizeof(struct str));
+    for (size_t i = 0; i < site->domain_count; i++)
+        site->domains[i] = value_keep(lua, &site->arena, field_item_str(lua, "domains", i));
+
+    read_zones(lua, site, with_keys);
+    read_listeners(lua, site);
+    read_peers(lua, site);
+}

@@ -1,0 +1,83 @@
+#include "config/syntax.h"
+
+#include "base/glob.h"
+#include "script/library.h"
+#include "script/value.h"
+#include "sip/header.h"
+#include "sip/scan.h"
+#include "sip/uri.h"
+#include "site/endpoint.h"
+
+static RAISES void set_text(lua_State *lua, const char *field, struct str text)
+{
+    value_push(lua, text);
+    lua_setfield(lua, -2, field);
+}
+
+/* { transport, host, port }, and for a numeric host also { family, is_wildcard } */
+static RAISES int push_endpoint(lua_State *lua, const struct endpoint *endpoint)
+{
+    lua_newtable(lua);
+    set_text(lua, "transport", str_from(transport_name(endpoint->transport)));
+    set_text(lua, "host", endpoint->host);
+    lua_pushinteger(lua, endpoint_port(endpoint));
+    lua_setfield(lua, -2, "port");
+
+    struct addr addr;
+    if (endpoint_addr(endpoint, &addr)) {
+        BUF_LOCAL(host, ADDR_TEXT_SIZE);
+        addr_put_host(&host, &addr);
+        set_text(lua, "host", buf_str(&host));
+        set_text(lua, "family", addr.family == AF_INET ? STR("IPv4") : STR("IPv6"));
+        lua_pushboolean(lua, addr_is_wildcard(&addr));
+        lua_setfield(lua, -2, "is_wildcard");
+    }
+    return 1;
+}
+
+static RAISES int parse_endpoint(lua_State *lua)
+{
+    struct endpoint endpoint;
+    return endpoint_parse(value_check_str(lua, 1), &endpoint) ? push_endpoint(lua, &endpoint) : 0;
+}
+
+/* Where a sip or sips URI leads, or nil and why it leads nowhere. */
+static RAISES int parse_uri(lua_State *lua)
+{
+    struct sip_uri uri;
+    if (!sip_uri_parse(value_check_str(lua, 1), &uri) || !sip_uri_is_sip(&uri) || uri.headers.ptr)
+        return value_return_failure(lua, "is not a sip: or sips: URI");
+    struct endpoint endpoint;
+    if (!endpoint_of_uri(&uri, &endpoint))
+        return value_return_failure(lua, "names a transport other than udp, tcp and tls");
+    return push_endpoint(lua, &endpoint);
+}
+
+static RAISES int is_network(lua_State *lua)
+{
+    struct network network;
+    lua_pushboolean(lua, network_parse(value_check_str(lua, 1), &network));
+    return 1;
+}
+
+static RAISES int is_token(lua_State *lua)
+{
+    lua_pushboolean(lua, sip_is_token(value_check_str(lua, 1)));
+    return 1;
+}
+
+static RAISES int matches_glob(lua_State *lua)
+{
+    lua_pushboolean(lua, glob_matches(value_check_str(lua, 1), value_check_str(lua, 2)));
+    return 1;
+}
+
+RAISES void syntax_open(lua_State *lua)
+{
+    static const luaL_Reg functions[] = {
+        {"endpoint", parse_endpoint}, {"uri", parse_uri},     {"is_network", is_network},
+        {"is_token", is_token},       {"glob", matches_glob}, {NULL, NULL},
+    };
+    luaL_newlib(lua, functions);
+    library_provide(lua, "core.syntax");
+}

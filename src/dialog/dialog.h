@@ -1,0 +1,58 @@
+/* The state of one dialog (RFC 3261 section 12): plain data, and the requests that it makes. */
+#ifndef LIMEN_DIALOG_DIALOG_H
+#define LIMEN_DIALOG_DIALOG_H
+
+#include "base/random.h"
+#include "sip/write.h"
+#include "site/link.h"
+
+struct dialog {
+    uint64_t local_tag;
+    uint32_t local_cseq;
+    int64_t remote_cseq; /* -1 until they send a request */
+
+    struct str call_id;
+    struct str local;  /* our From, with its tag */
+    struct str remote; /* our To, with their tag once it is known */
+    struct str remote_tag;
+    struct str target;
+    struct str route; /* comma-separated */
+    char *storage;    /* of those; owned */
+};
+
+/* What a request outside any dialog starts from. */
+struct opening {
+    struct str uri;
+    struct str route;
+    struct str from; /* without a tag */
+    struct str to;
+};
+
+/* These three fill in a dialog, which then needs dialog_destroy(). They fail without memory. */
+
+/* Ours to begin, with a new Call-ID and tag. */
+MUST_CHECK bool dialog_open(struct dialog *dialog, struct random *random,
+                            const struct opening *opening);
+
+/* The one that a response creates from an opened dialog (section 12.1.2). */
+MUST_CHECK bool dialog_fork(struct dialog *dialog, const struct dialog *opened,
+                            const struct sip_msg *response);
+
+/* Theirs, which we answer with `tag` (section 12.1.1). */
+MUST_CHECK bool dialog_accept(struct dialog *dialog, const struct sip_msg *request, uint64_t tag);
+
+void dialog_destroy(struct dialog *dialog);
+
+/* Takes the route set and target afresh from the 2xx that confirms an early dialog. */
+MUST_CHECK bool dialog_confirm(struct dialog *dialog, const struct sip_msg *response);
+
+/* Takes the target from the message's Contact, if it has one (section 12.2). */
+MUST_CHECK bool dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg);
+
+/* Fills in a request but for its method, CSeq and content (section 12.2.1.1), writing what it needs
+ * to `scratch`. `next_hop` is the URI that says where it should go. */
+MUST_CHECK bool dialog_address(const struct dialog *dialog, const struct link *link,
+                               struct buf *scratch, struct sip_request *request,
+                               struct sip_uri *next_hop);
+
+#endif

@@ -1,0 +1,204 @@
+#include "location/location.h"
+
+#include <stdlib.h>
+
+#include "location/rows.h"
+
+struct record {
+    struct table_node node;
+    struct location *location;
+    struct list bindings;
+    struct timer expiry;
+    struct list updates; /* the first is being written */
+    struct list edited;  /* what it makes of the bindings */
+    struct aor aor;
+};
+
+static struct record *find(const struct location *location, const struct aor *aor)
+{
+    uint64_t key = HASH(location->runtime->hasher, aor_str(aor));
+    TABLE_EACH_WITH_KEY (node, &location->by_aor, key) {
+        struct record *record = CONTAINER_OF(node, struct record, node);
+        if (aor_equal(&record->aor, aor))
+            return record;
+    }
+    return NULL;
+}
+
+static struct record *find_or_add(struct location *location, const struct aor *aor)
+{
+    struct record *record = find(location, aor);
+    if (record || !(record = malloc(sizeof *record)))
+        return record;
+    *record = (struct record){.location = location, .aor = *aor};
+    list_init(&record->bindings);
+    list_init(&record->updates);
+    list_init(&record->edited);
+    table_add(&location->by_aor, &record->node, HASH(location->runtime->hasher, aor_str(aor)));
+    return record;
+}
+
+static void destroy(struct table_node *node)
+{
+    struct record *record = CONTAINER_OF(node, struct record, node);
+    table_remove(&record->location->by_aor, node);
+    timer_stop(&record->expiry);
+    bindings_clear(&record->bindings);
+    free(record);
+}
+
+static void drop_expired(struct record *record)
+{
+    struct location *location = record->location;
+    int64_t now = runtime_unix_time(location->runtime);
+    bool any_expired = false;
+    LIST_EACH (node, &record->bindings) {
+        if (binding_at(node)->expires <= now) {
+            binding_remove(binding_at(node));
+            any_expired = true;
+        }
+    }
+
+    if (any_expired && location->store &&
+        !store_submit(location->store, rows_change_expire(&record->aor, now), NULL, NULL))
+        log_warning(location->runtime->log, "expired rows of %s stay until the next start",
+                    record->aor.text);
+}
+
+static void on_expiry(struct timer *timer);
+
+/* Frees a record with nothing left in it, or else sets its timer. */
+static void settle(struct record *record)
+{
+    if (list_is_empty(&record->bindings) && list_is_empty(&record->updates)) {
+        destroy(&record->node);
+        return;
+    }
+
+    struct runtime *runtime = record->location->runtime;
+    millis soonest = SECONDS(86400);
+    LIST_EACH (node, &record->bindings) {
+        millis left = SECONDS(binding_at(node)->expires) - runtime->wall_clock;
+        soonest = left < soonest ? left : soonest;
+    }
+    timer_start(&runtime->timers, &record->expiry, soonest, on_expiry);
+}
+
+static void on_expiry(struct timer *timer)
+{
+    struct record *record = CONTAINER_OF(timer, struct record, expiry);
+    drop_expired(record);
+    settle(record);
+}
+
+static struct location_update *first_update(struct record *record)
+{
+    return CONTAINER_OF(record->updates.next, struct location_update, node);
+}
+
+static void finish_update(struct record *record, enum update_outcome outcome)
+{
+    if (outcome == UPDATE_STORED) {
+        bindings_clear(&record->bindings);
+        list_move_all(&record->bindings, &record->edited);
+    }
+    bindings_clear(&record->edited);
+
+    struct location_update *update = first_update(record);
+    list_remove(&update->node);
+    update->done(update, outcome, &record->bindings);
+}
+
+static bool copy_for_editing(struct record *record)
+{
+    drop_expired(record);
+    LIST_EACH (node, &record->bindings)
+        if (!bindings_add(&record->edited, binding_at(node)))
+            return false;
+    return true;
+}
+
+static void on_written(void *owner, const char *failure);
+
+/* Runs the waiting updates until one must wait for the disk. */
+static void run_updates(struct record *record)
+{
+    struct store *store = record->location->store;
+    while (!list_is_empty(&record->updates)) {
+        struct location_update *update = first_update(record);
+        bool is_copied = copy_for_editing(record);
+        if (is_copied && !update->edit(update, &record->edited))
+            finish_update(record, UPDATE_DECLINED);
+        else if (is_copied && !store)
+            finish_update(record, UPDATE_STORED);
+        else if (is_copied &&
+                 store_submit(store, rows_change_replace(&record->aor, &record->edited), on_written,
+                              record))
+            break;
+        else
+            finish_update(record, UPDATE_FAILED);
+    }
+    settle(record);
+}
+
+static void on_written(void *owner, const char *failure)
+{
+    finish_update(owner, failure ? UPDATE_FAILED : UPDATE_STORED);
+    run_updates(owner);
+}
+
+void location_update(struct location *location, const struct aor *aor,
+                     struct location_update *update)
+{
+    struct record *record = find_or_add(location, aor);
+    if (!record) {
+        update->done(update, UPDATE_FAILED, NULL);
+        return;
+    }
+    bool is_idle = list_is_empty(&record->updates);
+    list_append(&record->updates, &update->node);
+    if (is_idle)
+        run_updates(record);
+}
+
+const struct list *location_find(struct location *location, const struct aor *aor)
+{
+    struct record *record = find(location, aor);
+    if (!record)
+        return NULL;
+    drop_expired(record); /* the wall clock may have stepped past the timer */
+    return list_is_empty(&record->bindings) ? NULL : &record->bindings;
+}
+
+bool location_restore(struct location *location, const struct aor *aor,
+                      const struct binding *binding)
+{
+    struct record *record = find_or_add(location, aor);
+    if (!record)
+        return false;
+    bool is_added = bindings_add(&record->bindings, binding);
+    settle(record);
+    return is_added;
+}
+
+static bool restore_row(void *owner, const struct aor *aor, const struct binding *binding)
+{
+    return location_restore(owner, aor, binding);
+}
+
+bool location_load(struct location *location, const struct site *site, struct error *error)
+{
+    return rows_load(store_database(location->store, DATABASE_MAIN), site,
+                     runtime_unix_time(location->runtime), restore_row, location, error);
+}
+
+bool location_init(struct location *location, struct runtime *runtime, struct store *store)
+{
+    *location = (struct location){.runtime = runtime, .store = store};
+    return table_init(&location->by_aor);
+}
+
+void location_destroy(struct location *location)
+{
+    table_destroy(&location->by_aor, destroy);
+}

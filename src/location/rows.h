@@ -1,0 +1,22 @@
+/* Bindings as rows of the database. */
+#ifndef LIMEN_LOCATION_ROWS_H
+#define LIMEN_LOCATION_ROWS_H
+
+#include "location/binding.h"
+#include "sip/aor.h"
+#include "site/site.h"
+#include "store/change.h"
+
+/* Makes these the only rows of the address. */
+struct change *rows_change_replace(const struct aor *aor, const struct list *bindings);
+
+struct change *rows_change_expire(const struct aor *aor, int64_t now);
+
+typedef bool binding_handler(void *owner, const struct aor *aor, const struct binding *binding);
+
+/* Passes on every binding that is still good, without its connection. It deletes the others: those
+ * that have expired, and those whose listener the site no longer has in that zone. */
+MUST_CHECK bool rows_load(struct database *database, const struct site *site, int64_t now,
+                          binding_handler *on_binding, void *owner, struct error *error);
+
+#endif

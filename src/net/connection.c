@@ -1,0 +1,359 @@
+#include "net/connection.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/bufferevent_ssl.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "net/socket.h"
+#include "net/tls.h"
+#include "sip/frame.h"
+
+#define HANDSHAKE_TIME SECONDS(10)
+#define MESSAGE_TIME SECONDS(30)
+#define LINGER_TIME SECONDS(2)
+#define PING_INTERVAL SECONDS(100) /* RFC 5626 section 4.4.1 */
+#define MAX_QUEUED_BYTES ((size_t)4 << 20)
+
+struct connection {
+    struct table_node by_number;
+    struct table_node dialled;
+    struct connections *set;
+    struct flow flow;
+    struct bufferevent *stream;
+    struct sip_framer framer;
+    struct timer deadline; /* for the handshake, a message that has begun, or the goodbye */
+    struct timer ping;
+    bool is_established;
+    bool is_closing;
+    char *proven_names;
+    struct identity expected; /* only of one that we dialled */
+    char expected_name[];
+};
+
+static struct runtime *runtime_of(const struct connection *connection)
+{
+    return connection->set->loop->runtime;
+}
+
+static bool was_dialled(const struct connection *connection)
+{
+    return connection->expected.name.ptr != NULL;
+}
+
+static void destroy(struct connection *connection)
+{
+    table_remove(&connection->set->by_number, &connection->by_number);
+    table_remove(&connection->set->dialled, &connection->dialled);
+    timer_stop(&connection->deadline);
+    timer_stop(&connection->ping);
+    bufferevent_free(connection->stream);
+    free(connection->proven_names);
+    free(connection);
+}
+
+static void close_now(struct connection *connection)
+{
+    const struct wire_events *events = connection->set->events;
+    uint64_t number = connection->flow.connection;
+    destroy(connection);
+    events->closed(events->owner, number);
+}
+
+/* Anyone can make an incoming connection fail, so only our own are worth a line. */
+static void report_failure(const struct connection *connection, const char *cause)
+{
+    if (was_dialled(connection))
+        log_warning(runtime_of(connection)->log, "connection to %s (%s) failed: %s",
+                    flow_text(&connection->flow).text, connection->expected_name, cause);
+}
+
+static void on_deadline(struct timer *timer)
+{
+    struct connection *connection = CONTAINER_OF(timer, struct connection, deadline);
+    if (!connection->is_closing)
+        report_failure(connection, "timed out");
+    close_now(connection);
+}
+
+static void set_deadline(struct connection *connection, millis delay)
+{
+    timer_start(&runtime_of(connection)->timers, &connection->deadline, delay, on_deadline);
+}
+
+static size_t queued_bytes(const struct connection *connection)
+{
+    return evbuffer_get_length(bufferevent_get_output(connection->stream));
+}
+
+/* Closing outright with input unread would reset the connection, and could lose our last words. */
+static void on_drained(struct bufferevent *stream, void *argument)
+{
+    const struct connection *connection = argument;
+    if (!connection->is_closing || queued_bytes(connection) > 0)
+        return;
+    SSL *session = bufferevent_openssl_get_ssl(stream);
+    if (session && SSL_shutdown(session) < 0)
+        ERR_clear_error();
+    shutdown(bufferevent_getfd(stream), SHUT_WR);
+}
+
+static void close_soon(struct connection *connection)
+{
+    connection->is_closing = true;
+    set_deadline(connection, LINGER_TIME);
+    on_drained(connection->stream, connection);
+}
+
+bool connection_send(struct connection *connection, struct str bytes)
+{
+    if (queued_bytes(connection) + bytes.len > MAX_QUEUED_BYTES) {
+        report_failure(connection, "the far end has stopped reading");
+        close_soon(connection);
+        return false;
+    }
+    return bufferevent_write(connection->stream, bytes.ptr, bytes.len) == 0;
+}
+
+static void on_ping_due(struct timer *timer)
+{
+    struct connection *connection = CONTAINER_OF(timer, struct connection, ping);
+    connection->framer.after_line_end = false; /* or two pongs would read as a ping */
+    if (!connection->is_closing && connection_send(connection, STR("\r\n\r\n")))
+        timer_start(&runtime_of(connection)->timers, timer, PING_INTERVAL, on_ping_due);
+}
+
+static void deliver(struct connection *connection, char *data, const struct sip_frame *frame)
+{
+    struct sip_msg msg;
+    bool parsed = sip_parse(data, frame->length, &msg);
+    if (frame->kind == SIP_FRAME_BROKEN && (parsed || msg.via.host.ptr))
+        msg.fault = frame->fault;
+    const struct wire_events *events = connection->set->events;
+    events->received(events->owner, &connection->flow, &msg);
+}
+
+/* False when nothing more can be taken for now. */
+static bool take_frame(struct connection *connection, struct evbuffer *input)
+{
+    size_t length = evbuffer_get_length(input);
+    if (length == 0 || length < connection->framer.expected)
+        return false;
+    char *data = (char *)evbuffer_pullup(input, -1);
+    if (!data) {
+        close_soon(connection);
+        return false;
+    }
+
+    struct sip_frame frame = sip_frame_next(&connection->framer, data, length);
+    if (frame.kind == SIP_FRAME_INCOMPLETE)
+        return false;
+    timer_stop(&connection->deadline);
+    if (frame.kind == SIP_FRAME_MESSAGE || frame.kind == SIP_FRAME_BROKEN)
+        deliver(connection, data, &frame);
+
+    bool pong_failed = frame.kind == SIP_FRAME_PING && !connection_send(connection, STR("\r\n"));
+    if (evbuffer_drain(input, frame.length) != 0 || pong_failed || frame.kind == SIP_FRAME_BROKEN)
+        close_soon(connection);
+    return true;
+}
+
+static void on_readable(struct bufferevent *stream, void *argument)
+{
+    struct connection *connection = argument;
+    struct evbuffer *input = bufferevent_get_input(stream);
+    runtime_read_clocks(runtime_of(connection));
+
+    while (!connection->is_closing && take_frame(connection, input))
+        continue;
+    size_t unread = evbuffer_get_length(input);
+    if (connection->is_closing && evbuffer_drain(input, unread) != 0)
+        close_now(connection);
+    else if (unread > 0 && !timer_is_running(&connection->deadline))
+        set_deadline(connection, MESSAGE_TIME);
+}
+
+static void establish(struct connection *connection)
+{
+    connection->is_established = true;
+    if (!connection->is_closing)
+        timer_stop(&connection->deadline);
+    if (was_dialled(connection))
+        timer_start(&runtime_of(connection)->timers, &connection->ping, PING_INTERVAL, on_ping_due);
+
+    const SSL *session = bufferevent_openssl_get_ssl(connection->stream);
+    BUF_LOCAL(names, IDENTITY_NAMES_SIZE);
+    if (session)
+        tls_put_proven_names(&names, session);
+    if (names.len > 0)
+        connection->proven_names = str_dup(buf_str(&names)); /* without memory, none is proven */
+}
+
+static const char *failure_cause(struct bufferevent *stream, int system_error)
+{
+    const SSL *session = bufferevent_openssl_get_ssl(stream);
+    const char *cause = session ? tls_verification_failure(session) : NULL;
+    for (unsigned long code; !cause && session && (code = bufferevent_get_openssl_error(stream));)
+        cause = ERR_GET_LIB(code) == ERR_LIB_SSL ? ERR_reason_error_string(code) : NULL;
+    if (cause)
+        return cause;
+    return system_error ? strerror(system_error) : "closed by the far end";
+}
+
+static void on_event(struct bufferevent *stream, short what, void *argument)
+{
+    struct connection *connection = argument;
+    int system_error = errno;
+    runtime_read_clocks(runtime_of(connection));
+
+    if (!(what & (BEV_EVENT_ERROR | BEV_EVENT_EOF))) {
+        establish(connection);
+    } else if (what & BEV_EVENT_ERROR || !connection->is_established) {
+        report_failure(connection, failure_cause(stream, system_error));
+        close_now(connection);
+    } else if (queued_bytes(connection) > 0 && !connection->is_closing) {
+        close_soon(connection);
+    } else {
+        close_now(connection);
+    }
+}
+
+static struct bufferevent *new_stream(struct connection *connection, int fd)
+{
+    struct event_base *base = connection->set->loop->base;
+    const struct listener *listener = connection->flow.listener;
+    if (listener->transport != TRANSPORT_TLS)
+        return bufferevent_socket_new(base, fd, BEV_OPT_CLOSE_ON_FREE);
+
+    bool dials = was_dialled(connection);
+    SSL *session =
+        dials ? tls_dial(listener->tls, &connection->expected) : tls_accept(listener->tls);
+    if (!session)
+        return NULL;
+    return bufferevent_openssl_socket_new(
+        base, fd, session, dials ? BUFFEREVENT_SSL_CONNECTING : BUFFEREVENT_SSL_ACCEPTING,
+        BEV_OPT_CLOSE_ON_FREE);
+}
+
+/* Takes over `fd`, also when it fails. `expected` is NULL for an accepted connection. */
+static struct connection *create(struct connections *set, const struct flow *flow, int fd,
+                                 const struct identity *expected)
+{
+    struct str name = expected ? expected->name : STR_NONE;
+    struct connection *connection = calloc(1, sizeof *connection + name.len + 1);
+    if (connection && str_copy(name, connection->expected_name, name.len + 1)) {
+        connection->set = set;
+        connection->flow = *flow;
+        if (expected)
+            connection->expected = (struct identity){{connection->expected_name, name.len},
+                                                     expected->allows_wildcards};
+        connection->stream = new_stream(connection, fd);
+    }
+    if (!connection || !connection->stream) {
+        free(connection);
+        close(fd);
+        return NULL;
+    }
+
+    connection->flow.connection = ++set->last_number;
+    table_add(&set->by_number, &connection->by_number, connection->flow.connection);
+    set_deadline(connection, HANDSHAKE_TIME);
+    bufferevent_setcb(connection->stream, on_readable, on_drained, on_event, connection);
+    if (bufferevent_enable(connection->stream, EV_READ | EV_WRITE) != 0) {
+        destroy(connection);
+        return NULL;
+    }
+    return connection;
+}
+
+void connections_accept(struct connections *set, const struct flow *flow, int fd)
+{
+    struct connection *connection = create(set, flow, fd, NULL);
+    if (connection && flow_transport(flow) == TRANSPORT_TCP)
+        establish(connection);
+}
+
+static struct connection *dial(struct connections *set, const struct flow *flow,
+                               const struct identity *identity)
+{
+    int fd = socket_connect(&flow->listener->addr, &flow->remote);
+    if (fd < 0) {
+        log_warning(set->loop->runtime->log, "connection to %s (%.*s) failed: %s",
+                    flow_text(flow).text, STR_ARG(identity->name), strerror(errno));
+        return NULL;
+    }
+
+    /* With no address, bufferevent_socket_connect() waits for the connect() already under way. */
+    struct connection *connection = create(set, flow, fd, identity);
+    if (connection && flow_transport(flow) == TRANSPORT_TCP &&
+        bufferevent_socket_connect(connection->stream, NULL, 0) != 0) {
+        destroy(connection);
+        return NULL;
+    }
+    return connection;
+}
+
+static struct connection *find_dialled(const struct connections *set, uint64_t key)
+{
+    TABLE_EACH_WITH_KEY (node, &set->dialled, key) {
+        struct connection *connection = CONTAINER_OF(node, struct connection, dialled);
+        if (!connection->is_closing)
+            return connection;
+    }
+    return NULL;
+}
+
+/* The identity is part of the key: a connection serves only the name that it was verified for
+ * (RFC 5923 section 9.3). */
+bool connections_dial(struct connections *set, struct flow *flow, const struct identity *identity)
+{
+    uintptr_t listener = (uintptr_t)flow->listener;
+    uint64_t key = HASH(set->loop->runtime->hasher, HASH_BYTES(listener), HASH_BYTES(flow->remote),
+                        identity->name, HASH_BYTES(identity->allows_wildcards));
+
+    struct connection *connection = find_dialled(set, key);
+    if (!connection) {
+        connection = dial(set, flow, identity);
+        if (!connection)
+            return false;
+        table_add(&set->dialled, &connection->dialled, key);
+    }
+    flow->connection = connection->flow.connection;
+    return true;
+}
+
+/* The gate judged the flow by its listener, so the connection must be that listener's. */
+struct connection *connections_find(const struct connections *set, const struct flow *flow)
+{
+    struct table_node *node = table_find(&set->by_number, flow->connection);
+    struct connection *connection = node ? CONTAINER_OF(node, struct connection, by_number) : NULL;
+    if (!connection || connection->is_closing || connection->flow.listener != flow->listener)
+        return NULL;
+    return connection;
+}
+
+struct str connection_proven_names(const struct connection *connection)
+{
+    return str_from(connection->proven_names);
+}
+
+bool connections_init(struct connections *set, struct loop *loop, const struct wire_events *events)
+{
+    *set = (struct connections){.loop = loop, .events = events};
+    return table_init(&set->by_number) && table_init(&set->dialled);
+}
+
+static void destroy_node(struct table_node *node)
+{
+    destroy(CONTAINER_OF(node, struct connection, by_number));
+}
+
+void connections_destroy(struct connections *set)
+{
+    table_destroy(&set->by_number, destroy_node);
+    table_destroy(&set->dialled, NULL);
+}

@@ -1,0 +1,51 @@
+/* A flow is the path to one far end: one of our listeners and a remote address, and over TCP and
+ * TLS one connection (RFC 5626 section 3.3). It is a plain value, and may outlive its connection.
+ */
+#ifndef LIMEN_NET_FLOW_H
+#define LIMEN_NET_FLOW_H
+
+#include "base/addr.h"
+#include "sip/message.h"
+
+enum {
+    FLOW_TEXT_SIZE = ADDR_TEXT_SIZE + 4
+};
+
+/* Belongs to the site, and keeps its place in memory for as long as the process serves. */
+struct listener {
+    enum transport transport;
+    struct addr addr;
+    const char *zone;
+    const char *host;        /* what Via and Contact call us */
+    struct tls_context *tls; /* for TRANSPORT_TLS, in both directions */
+    const char *declared_at; /* file:line */
+};
+
+struct flow {
+    const struct listener *listener;
+    struct addr remote;
+    uint64_t connection; /* 0 for UDP and for none yet; a number is never used twice */
+};
+
+static inline enum transport flow_transport(const struct flow *flow)
+{
+    return flow->listener->transport;
+}
+
+bool flow_equal(const struct flow *a, const struct flow *b);
+
+/* The same listener and remote host, on any port or connection. */
+bool flow_same_host(const struct flow *a, const struct flow *b);
+
+/* Where responses go for a request that came in on `flow` with this top Via. */
+struct flow flow_for_response(const struct flow *flow, const struct sip_via *via);
+
+/* An end of a flow as "udp:192.0.2.1:5060", for a log line. */
+struct flow_text {
+    char text[FLOW_TEXT_SIZE];
+};
+
+struct flow_text flow_text(const struct flow *flow); /* the far end */
+struct flow_text listener_text(const struct listener *listener);
+
+#endif

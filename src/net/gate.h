@@ -1,0 +1,20 @@
+/* The one way onto the network. Whatever the layers above have decided, a message below its leg's
+ * floor does not pass without a grant. */
+#ifndef LIMEN_NET_GATE_H
+#define LIMEN_NET_GATE_H
+
+#include "base/log.h"
+#include "net/wire.h"
+#include "sips/security.h"
+
+struct gate {
+    struct wire *wire;
+    struct log *log;
+    bool is_shut; /* while shutting down */
+};
+
+/* False if the message was refused or could not be sent. */
+bool gate_send(const struct gate *gate, const struct flow *flow, const struct guard *guard,
+               struct str message);
+
+#endif

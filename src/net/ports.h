@@ -1,0 +1,18 @@
+/* The real wire: a socket for each listener, and the connections that come of them. */
+#ifndef LIMEN_NET_PORTS_H
+#define LIMEN_NET_PORTS_H
+
+#include "base/error.h"
+#include "net/loop.h"
+#include "net/wire.h"
+
+struct ports;
+
+/* Binds every listener. The array and `events` are borrowed; no event comes until the loop runs. */
+struct ports *ports_open(struct loop *loop, const struct listener *listeners, size_t count,
+                         const struct wire_events *events, struct error *error);
+void ports_close(struct ports *ports);
+
+struct wire *ports_wire(struct ports *ports);
+
+#endif

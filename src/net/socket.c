@@ -1,0 +1,89 @@
+#include "net/socket.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <unistd.h>
+
+enum {
+    RECEIVE_BUFFER_BYTES = 4 << 20, /* the kernel caps it at net.core.rmem_max */
+    BACKLOG = 4096,
+    SILENT_SECONDS_BEFORE_PROBE = 120,
+};
+
+static bool set_option(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof value) == 0;
+}
+
+static int keep_if(bool ok, int fd)
+{
+    if (ok || fd < 0)
+        return fd;
+    int cause = errno;
+    close(fd);
+    errno = cause;
+    return -1;
+}
+
+static int open_socket(const struct addr *local, int type)
+{
+    int fd = socket(local->family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    bool is_v4 = local->family == AF_INET;
+    return keep_if(fd >= 0 && (is_v4 || set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)), fd);
+}
+
+static bool bind_to(int fd, const struct addr *local)
+{
+    struct sockaddr_storage address;
+    socklen_t length = addr_to_sockaddr(local, &address);
+    return bind(fd, (struct sockaddr *)&address, length) == 0;
+}
+
+/* Accepted sockets inherit these. The probes notice a phone that left without a word. */
+static bool tune_stream(int fd)
+{
+    return set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+           set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
+           set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, SILENT_SECONDS_BEFORE_PROBE);
+}
+
+int socket_bind_datagram(const struct addr *local)
+{
+    int fd = open_socket(local, SOCK_DGRAM);
+    return keep_if(fd >= 0 && set_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES) &&
+                       bind_to(fd, local),
+                   fd);
+}
+
+int socket_listen(const struct addr *local)
+{
+    int fd = open_socket(local, SOCK_STREAM);
+    return keep_if(fd >= 0 && set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1) && tune_stream(fd) &&
+                       bind_to(fd, local) && listen(fd, BACKLOG) == 0,
+                   fd);
+}
+
+int socket_accept(int listening, struct addr *remote)
+{
+    struct sockaddr_storage address;
+    socklen_t length = sizeof address;
+    int fd = accept4(listening, (struct sockaddr *)&address, &length, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    return keep_if(fd >= 0 && addr_from_sockaddr((struct sockaddr *)&address, remote), fd);
+}
+
+static bool start_connecting(int fd, const struct addr *remote)
+{
+    struct sockaddr_storage address;
+    socklen_t length = addr_to_sockaddr(remote, &address);
+    return connect(fd, (struct sockaddr *)&address, length) == 0 || errno == EINPROGRESS;
+}
+
+int socket_connect(const struct addr *local, const struct addr *remote)
+{
+    struct addr any_port = *local;
+    any_port.port = 0;
+    int fd = open_socket(local, SOCK_STREAM);
+    return keep_if(
+        fd >= 0 && tune_stream(fd) && bind_to(fd, &any_port) && start_connecting(fd, remote), fd);
+}

@@ -1,0 +1,31 @@
+/* The network as the layers above see it. net/ports.h is the real one, and tests have one in
+ * memory. No function here calls back before it returns. */
+#ifndef LIMEN_NET_WIRE_H
+#define LIMEN_NET_WIRE_H
+
+#include "net/flow.h"
+#include "net/identity.h"
+
+struct wire {
+    /* For net/gate.c alone. Everything else calls gate_send(). */
+    bool (*transmit)(struct wire *wire, const struct flow *flow, struct str bytes);
+
+    /* UDP always is; a connection is from the moment that it is dialled. */
+    bool (*is_open)(struct wire *wire, const struct flow *flow);
+
+    /* Sets the flow's connection to one that we dialled to its remote address, old or new. Over TLS
+     * nothing is sent until the far end has proved `identity`. */
+    bool (*connect)(struct wire *wire, struct flow *flow, const struct identity *identity);
+
+    /* The names that the far end has proved by certificate, for identity_is_among(). */
+    struct str (*proven_names)(struct wire *wire, const struct flow *flow);
+};
+
+struct wire_events {
+    /* The message may have a fault. It lives until the call returns. */
+    void (*received)(void *owner, const struct flow *flow, const struct sip_msg *msg);
+    void (*closed)(void *owner, uint64_t connection);
+    void *owner;
+};
+
+#endif

@@ -1,0 +1,184 @@
+#include "ops/control.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/listener.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "ops/control_socket.h"
+
+enum {
+    LONGEST_REQUEST = 64 * 1024,
+    PATIENCE_SECONDS = 10
+};
+
+struct control {
+    struct loop *loop;
+    struct evconnlistener *listener;
+    struct timer pause;
+    struct path path;
+    struct list sessions;
+    command_handler *handler;
+    void *owner;
+};
+
+struct session {
+    struct list node;
+    struct control *control;
+    struct bufferevent *stream;
+};
+
+static void end_session(struct session *session)
+{
+    list_remove(&session->node);
+    bufferevent_free(session->stream);
+    free(session);
+}
+
+static void on_written(struct bufferevent *stream, void *session)
+{
+    (void)stream;
+    end_session(session);
+}
+
+static void on_broken(struct bufferevent *stream, short what, void *session)
+{
+    (void)stream, (void)what;
+    end_session(session);
+}
+
+void session_answer(struct session *session, json_t *answer)
+{
+    char *line = answer ? json_dumps(answer, JSON_COMPACT) : NULL;
+    json_decref(answer);
+    bufferevent_setcb(session->stream, NULL, on_written, on_broken, session);
+    if (!line || evbuffer_add_printf(bufferevent_get_output(session->stream), "%s\n", line) < 0)
+        end_session(session);
+    free(line);
+}
+
+json_t *json_text(struct str text)
+{
+    json_t *string = json_stringn(text.ptr ? text.ptr : "", text.len);
+    char *ascii = string ? NULL : str_dup(text);
+    for (size_t i = 0; ascii && i < text.len; i++)
+        if ((unsigned char)ascii[i] >= 0x80)
+            ascii[i] = '?';
+    if (ascii)
+        string = json_stringn(ascii, text.len);
+    free(ascii);
+    return string;
+}
+
+void session_fail(struct session *session, const char *reason)
+{
+    session_answer(session, json_pack("{so}", "error", json_text(str_from(reason))));
+}
+
+static void on_readable(struct bufferevent *stream, void *argument)
+{
+    struct session *session = argument;
+    struct control *control = session->control;
+    struct evbuffer *input = bufferevent_get_input(stream);
+    size_t length;
+    char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
+    if (!line && evbuffer_get_length(input) <= LONGEST_REQUEST)
+        return;
+
+    /* From here until its answer the session is the handler's, whatever the client does. */
+    bufferevent_setcb(stream, NULL, NULL, NULL, NULL);
+    json_t *request = line ? json_loadb(line, length, 0, NULL) : NULL;
+    runtime_read_clocks(control->loop->runtime);
+    if (bufferevent_disable(stream, EV_READ) == 0 && json_is_object(request))
+        control->handler(control->owner, session, request);
+    else
+        session_fail(session, "a request is one line of JSON");
+    json_decref(request);
+    free(line);
+}
+
+static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd,
+                        struct sockaddr *address, int length, void *argument)
+{
+    (void)listener, (void)address, (void)length;
+    struct control *control = argument;
+    struct session *session = calloc(1, sizeof *session);
+    if (session)
+        session->stream = bufferevent_socket_new(control->loop->base, fd, BEV_OPT_CLOSE_ON_FREE);
+    if (!session || !session->stream) {
+        free(session);
+        close(fd);
+        return;
+    }
+
+    struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    session->control = control;
+    list_append(&control->sessions, &session->node);
+    bufferevent_setcb(session->stream, on_readable, NULL, on_broken, session);
+    if (bufferevent_set_timeouts(session->stream, &patience, &patience) != 0 ||
+        bufferevent_enable(session->stream, EV_READ) != 0)
+        end_session(session);
+}
+
+static void resume_accepting(struct timer *timer)
+{
+    struct control *control = CONTAINER_OF(timer, struct control, pause);
+    if (evconnlistener_enable(control->listener) != 0)
+        timer_start(&control->loop->runtime->timers, timer, SECONDS(1), resume_accepting);
+}
+
+/* With no descriptors left the listener stays readable, and would spin the loop. */
+static void on_accept_failed(struct evconnlistener *listener, void *argument)
+{
+    struct control *control = argument;
+    if (evconnlistener_disable(listener) == 0)
+        timer_start(&control->loop->runtime->timers, &control->pause, SECONDS(1), resume_accepting);
+}
+
+static bool start_listening(struct control *control, const char *database, struct error *error)
+{
+    if (!path_beside(database, CONTROL_SOCKET_NAME, &control->path, error))
+        return false;
+    int fd = control_socket_listen(database);
+    if (fd < 0)
+        return FAIL(error, "cannot listen on %s: %s", control->path.text, strerror(errno));
+
+    control->listener = evconnlistener_new(control->loop->base, on_accepted, control,
+                                           LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd);
+    if (!control->listener) {
+        close(fd);
+        return FAIL_NO_MEMORY(error);
+    }
+    evconnlistener_set_error_cb(control->listener, on_accept_failed);
+    return true;
+}
+
+struct control *control_open(struct loop *loop, const char *database, command_handler *handler,
+                             void *owner, struct error *error)
+{
+    struct control *control = malloc(sizeof *control);
+    if (control) {
+        *control = (struct control){.loop = loop, .handler = handler, .owner = owner};
+        list_init(&control->sessions);
+    }
+    if (control ? start_listening(control, database, error) : FAIL_NO_MEMORY(error))
+        return control;
+    free(control);
+    return NULL;
+}
+
+void control_close(struct control *control)
+{
+    if (!control)
+        return;
+    for (struct list *node; (node = list_pop(&control->sessions));)
+        end_session(CONTAINER_OF(node, struct session, node));
+    timer_stop(&control->pause);
+    evconnlistener_free(control->listener);
+    if (unlink(control->path.text) != 0)
+        log_warning(control->loop->runtime->log, "cannot remove %s: %s", control->path.text,
+                    strerror(errno));
+    free(control);
+}

@@ -1,0 +1,30 @@
+/* The daemon's end of the control socket. */
+#ifndef LIMEN_OPS_CONTROL_H
+#define LIMEN_OPS_CONTROL_H
+
+#include <jansson.h>
+
+#include "base/file.h"
+#include "net/loop.h"
+
+struct control;
+
+/* One command in progress. Its handler owes it one answer, now or later. */
+struct session;
+
+typedef void command_handler(void *owner, struct session *session, const json_t *request);
+
+struct control *control_open(struct loop *loop, const char *database, command_handler *handler,
+                             void *owner, struct error *error);
+
+/* Every session must have had its answer. */
+void control_close(struct control *control);
+
+/* Takes over `answer`, which is NULL for want of memory. */
+void session_answer(struct session *session, json_t *answer);
+void session_fail(struct session *session, const char *reason);
+
+/* A JSON string of any bytes: those that are not UTF-8 become '?'. */
+json_t *json_text(struct str text);
+
+#endif

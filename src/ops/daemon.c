@@ -1,0 +1,187 @@
+#include "ops/daemon.h"
+
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "border/border.h"
+#include "config/resolve.h"
+#include "net/ports.h"
+#include "ops/access.h"
+#include "ops/accounts.h"
+#include "ops/control.h"
+
+enum watch {
+    WATCH_STORE,
+    WATCH_SIGTERM,
+    WATCH_SIGINT,
+    WATCH_SIGHUP,
+    WATCH_COUNT
+};
+
+/* Owns all of these, which are made in this order and freed in the reverse. */
+struct daemon {
+    struct log *log;
+    struct runtime *runtime;
+    struct loop *loop;
+    struct config *config;
+    struct wire_events events;
+    struct ports *ports;
+    struct store *store;
+    struct border *border;
+    struct control *control;
+    struct event *watches[WATCH_COUNT];
+};
+
+static void on_store_ready(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct daemon *daemon = argument;
+    runtime_read_clocks(daemon->runtime);
+    store_collect(daemon->store);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *argument)
+{
+    (void)what;
+    struct daemon *daemon = argument;
+    if (number == SIGHUP)
+        log_warning(daemon->log, "reloading is not built yet in this version of Limen");
+    else
+        daemon->loop->is_stopping = true;
+}
+
+static void on_account_changed(void *session, const char *failure, bool existed)
+{
+    if (failure)
+        session_fail(session, failure);
+    else
+        session_answer(session, json_pack("{sb}", "existed", existed));
+}
+
+static void on_command(void *owner, struct session *session, const json_t *request)
+{
+    struct daemon *daemon = owner;
+    struct str command = str_from(json_string_value(json_object_get(request, "command")));
+    struct accounts accounts = {daemon->store, &daemon->border->users, &daemon->border->location};
+    if (str_equal(command, STR("user add")) || str_equal(command, STR("user remove")))
+        accounts_apply(&accounts, request, on_account_changed, session);
+    else
+        session_fail(session, "the daemon has no such command");
+}
+
+/* Each phone on TCP or TLS takes a descriptor. */
+static void raise_descriptor_limit(struct log *log)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 ||
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max}) != 0)
+        log_warning(log, "cannot raise the limit on open files");
+}
+
+static bool start_loop(struct daemon *daemon, struct error *error)
+{
+    daemon->log = log_open(STDERR_FILENO);
+    daemon->runtime = daemon->log ? runtime_new(daemon->log) : NULL;
+    daemon->loop = daemon->runtime ? loop_new(daemon->runtime) : NULL;
+    return daemon->loop || FAIL_NO_MEMORY(error);
+}
+
+static bool open_site(struct daemon *daemon, const char *site_file, struct error *error)
+{
+    daemon->config = config_load(site_file, CONFIG_WHOLE, error);
+    if (!daemon->config)
+        return false;
+    struct site *site = daemon->config->site;
+    daemon->ports =
+        ports_open(daemon->loop, site->listeners, site->listener_count, &daemon->events, error);
+    if (daemon->ports)
+        resolve_peers(site, daemon->log);
+    return daemon->ports != NULL;
+}
+
+static bool open_store(struct daemon *daemon, struct error *error)
+{
+    struct access access;
+    const struct site *site = daemon->config->site;
+    bool is_open = access_open(&access, site->database, daemon->log, error) &&
+                   (access.store || FAIL(error, "another limen is serving %s", site->database));
+    if (is_open) {
+        daemon->store = access.store;
+        return true;
+    }
+    access_close(&access);
+    error_prefix(error, site->database_declared_at);
+    return false;
+}
+
+static bool open_border(struct daemon *daemon, struct error *error)
+{
+    runtime_read_clocks(daemon->runtime);
+    daemon->border = border_new(daemon->runtime, daemon->config, daemon->store,
+                                ports_wire(daemon->ports), error);
+    if (!daemon->border)
+        return false;
+    daemon->events = daemon->border->events;
+    daemon->control =
+        control_open(daemon->loop, daemon->config->site->database, on_command, daemon, error);
+    return daemon->control != NULL;
+}
+
+static bool watch_events(struct daemon *daemon, struct error *error)
+{
+    struct loop *loop = daemon->loop;
+    struct event **watches = daemon->watches;
+    watches[WATCH_STORE] =
+        loop_watch(loop, store_fd(daemon->store), EV_READ, on_store_ready, daemon);
+    watches[WATCH_SIGTERM] = loop_watch(loop, SIGTERM, EV_SIGNAL, on_signal, daemon);
+    watches[WATCH_SIGINT] = loop_watch(loop, SIGINT, EV_SIGNAL, on_signal, daemon);
+    watches[WATCH_SIGHUP] = loop_watch(loop, SIGHUP, EV_SIGNAL, on_signal, daemon);
+    for (size_t i = 0; i < WATCH_COUNT; i++)
+        if (!watches[i])
+            return FAIL_NO_MEMORY(error);
+    return true;
+}
+
+static bool serve(struct daemon *daemon, struct error *error)
+{
+    const struct site *site = daemon->config->site;
+    raise_descriptor_limit(daemon->log);
+    for (size_t i = 0; i < site->listener_count; i++)
+        log_info(daemon->log, "zone \"%s\" listens on %s", site->listeners[i].zone,
+                 listener_text(&site->listeners[i]).text);
+    log_info(daemon->log, "limen " PACKAGE_VERSION " is ready");
+    if (!loop_run(daemon->loop))
+        return FAIL(error, "the event loop failed");
+    log_info(daemon->log, "stopping");
+    return true;
+}
+
+static void stop(struct daemon *daemon)
+{
+    if (daemon->store)
+        store_settle(daemon->store);
+    control_close(daemon->control);
+    border_free(daemon->border);
+    loop_unwatch(daemon->watches[WATCH_STORE]);
+    store_close(daemon->store);
+    ports_close(daemon->ports);
+    config_free(daemon->config);
+
+    /* Last, so that a second signal does not cut the final writes short. */
+    for (size_t i = WATCH_SIGTERM; i < WATCH_COUNT; i++)
+        loop_unwatch(daemon->watches[i]);
+    loop_free(daemon->loop);
+    runtime_free(daemon->runtime);
+    log_close(daemon->log);
+}
+
+bool daemon_run(const char *site_file, struct error *error)
+{
+    struct daemon daemon = {0};
+    bool ok = start_loop(&daemon, error) && open_site(&daemon, site_file, error) &&
+              open_store(&daemon, error) && open_border(&daemon, error) &&
+              watch_events(&daemon, error) && serve(&daemon, error);
+    stop(&daemon);
+    return ok;
+}

@@ -1,0 +1,114 @@
+#include "policy/condition.h"
+
+#include "base/glob.h"
+
+static void compile_glob(struct pattern *pattern)
+{
+    size_t literal = glob_literal_length(pattern->text);
+    if (literal == pattern->text.len) {
+        pattern->kind = PATTERN_EXACT;
+    } else if (str_equal(str_skip(pattern->text, literal), STR("*"))) {
+        pattern->kind = PATTERN_PREFIX;
+        pattern->text.len = literal;
+    } else {
+        pattern->kind = PATTERN_GLOB;
+    }
+}
+
+static RAISES void read_pattern(lua_State *lua, struct arena *arena, enum fact fact,
+                                struct pattern *pattern)
+{
+    pattern->text = value_keep(lua, arena, value_str(lua, -1));
+    if (!pattern->text.ptr)
+        pattern->kind = lua_toboolean(lua, -1) ? PATTERN_PRESENT : PATTERN_ABSENT;
+    else if (fact == FACT_SOURCE && network_parse(pattern->text, &pattern->network))
+        pattern->kind = PATTERN_NETWORK;
+    else
+        compile_glob(pattern);
+}
+
+RAISES void condition_read(lua_State *lua, struct arena *arena, struct condition *condition)
+{
+    if (!fact_parse(field_str(lua, "fact"), &condition->fact))
+        luaL_error(lua, "the core lacks a fact that lua/facts.lua has");
+    condition->header = field_keep(lua, "header", arena);
+    condition->pattern_count = field_length(lua, "values");
+    condition->patterns = value_alloc(lua, arena, condition->pattern_count, sizeof(struct pattern));
+    for (size_t i = 0; i < condition->pattern_count; i++) {
+        field_push_item(lua, "values", i);
+        read_pattern(lua, arena, condition->fact, &condition->patterns[i]);
+        lua_pop(lua, 1);
+    }
+}
+
+/* Most rules of a long list differ from the fact within a few bytes: not worth a call to memcmp. */
+static inline bool starts_with(struct str value, struct str prefix)
+{
+    if (value.len < prefix.len)
+        return false;
+    for (size_t i = prefix.len; i-- > 0;)
+        if (value.ptr[i] != prefix.ptr[i])
+            return false;
+    return true;
+}
+
+static inline bool fits(const struct pattern *pattern, struct str value, const struct facts *facts)
+{
+    if (!value.ptr)
+        return pattern->kind == PATTERN_ABSENT;
+    switch (pattern->kind) {
+    case PATTERN_EXACT:
+        return value.len == pattern->text.len && starts_with(value, pattern->text);
+    case PATTERN_PREFIX:
+        return starts_with(value, pattern->text);
+    case PATTERN_GLOB:
+        return glob_matches(pattern->text, value);
+    case PATTERN_NETWORK:
+        return network_contains(&pattern->network, &facts->question->from->flow.remote);
+    default:
+        return pattern->kind == PATTERN_PRESENT;
+    }
+}
+
+static inline bool any_fits(const struct condition *condition, struct str value,
+                            const struct facts *facts)
+{
+    for (size_t i = 0; i < condition->pattern_count; i++)
+        if (fits(&condition->patterns[i], value, facts))
+            return true;
+    return false;
+}
+
+/* Every line counts, so that a harmless first one cannot hide a second. */
+static bool any_line_fits(const struct condition *condition, const struct facts *facts)
+{
+    bool is_present = false;
+    struct str block = facts->question->msg->headers;
+    for (struct sip_header header; sip_header_next(&block, &header);) {
+        if (!sip_header_names_equal(header.name, condition->header))
+            continue;
+        if (any_fits(condition, header.value, facts))
+            return true;
+        is_present = true;
+    }
+    return !is_present && any_fits(condition, STR_NONE, facts);
+}
+
+static bool any_name_fits(const struct condition *condition, struct facts *facts)
+{
+    struct str names = facts_get(facts, FACT_IDENTITY);
+    do {
+        if (any_fits(condition, str_cut(&names, ' '), facts))
+            return true;
+    } while (names.ptr);
+    return false;
+}
+
+bool condition_holds(const struct condition *condition, struct facts *facts)
+{
+    if (condition->fact == FACT_HEADER)
+        return any_line_fits(condition, facts);
+    if (condition->fact == FACT_IDENTITY)
+        return any_name_fits(condition, facts);
+    return any_fits(condition, facts_get(facts, condition->fact), facts);
+}

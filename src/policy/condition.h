@@ -1,0 +1,35 @@
+/* One key of a `when` table, compiled: it holds if any of its patterns fits the fact. */
+#ifndef LIMEN_POLICY_CONDITION_H
+#define LIMEN_POLICY_CONDITION_H
+
+#include "policy/facts.h"
+#include "script/value.h"
+
+enum pattern_kind {
+    PATTERN_EXACT,
+    PATTERN_PREFIX,
+    PATTERN_GLOB,
+    PATTERN_NETWORK,
+    PATTERN_PRESENT,
+    PATTERN_ABSENT,
+};
+
+struct pattern {
+    enum pattern_kind kind;
+    struct str text;
+    struct network network;
+};
+
+struct condition {
+    enum fact fact;
+    struct str header; /* its name, for FACT_HEADER */
+    struct pattern *patterns;
+    size_t pattern_count;
+};
+
+/* Compiles the table on top of the stack, as lua/conditions.lua made it. */
+RAISES void condition_read(lua_State *lua, struct arena *arena, struct condition *condition);
+
+bool condition_holds(const struct condition *condition, struct facts *facts);
+
+#endif

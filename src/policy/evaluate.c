@@ -1,0 +1,89 @@
+/* policy_decide() */
+#include "policy/policy.h"
+
+static const struct script_budget budget_per_function = {.instructions = 1000000, .cpu_millis = 50};
+
+static const struct verdict failed = {.kind = VERDICT_ERROR, .status = 500};
+
+struct function_call {
+    struct policy *policy;
+    const struct rule *rule;
+    const struct verdict *verdict;
+};
+
+static RAISES int call_function(lua_State *lua)
+{
+    struct function_call *call = lua_touserdata(lua, 1);
+    struct policy *policy = call->policy;
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, call->rule->function);
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, policy->request_view);
+    lua_call(lua, 1, 1);
+    if (!lua_isnil(lua, -1))
+        call->verdict = verdict_read(lua, &policy->returned[call->rule->decision], policy->site);
+    return 0;
+}
+
+/* NULL if the function passes. */
+static const struct verdict *ask_function(struct policy *policy, const struct rule *rule,
+                                          struct facts *facts)
+{
+    struct function_call call = {policy, rule, NULL};
+    policy->facts = facts;
+    bool ran =
+        script_call(policy->script, budget_per_function, call_function, &call, &policy->failure);
+    policy->facts = NULL;
+    return ran ? call.verdict : &failed;
+}
+
+static bool all_conditions_hold(const struct rule *rule, struct facts *facts)
+{
+    for (size_t i = 0; i < rule->condition_count; i++)
+        if (!condition_holds(&rule->conditions[i], facts))
+            return false;
+    return true;
+}
+
+/* NULL if the rule has nothing to say. */
+static const struct verdict *try_rule(struct policy *policy, const struct rule *rule,
+                                      struct facts *facts)
+{
+    if (!all_conditions_hold(rule, facts))
+        return NULL;
+    const struct verdict *verdict =
+        rule->verdict ? rule->verdict : ask_function(policy, rule, facts);
+
+    /* So that a forgotten condition never makes an open relay. */
+    bool is_stranger = facts->question->from->party.kind == PARTY_STRANGER;
+    if (verdict && verdict_permits(verdict) && is_stranger && !rule->names_strangers)
+        return NULL;
+    return verdict;
+}
+
+/* An error in a tail call, or for want of memory, has no line of its own. */
+static struct ruling failure(struct policy *policy, const struct rule *rule, const char *cause)
+{
+    if (cause)
+        error_format(&policy->failure, "%s", cause);
+    if (!error_has_location(&policy->failure))
+        error_prefix(&policy->failure, rule->location);
+    return (struct ruling){rule, &failed, policy->failure.text};
+}
+
+struct ruling policy_decide(struct policy *policy, const struct question *question)
+{
+    struct facts facts;
+    facts_init(&facts, policy->site, question);
+    arena_clear(&policy->returned[question->decision]);
+
+    const struct rules *rules = &policy->rules[question->decision];
+    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
+        const struct verdict *verdict = try_rule(policy, rule, &facts);
+        if (facts.scratch.overflowed)
+            return failure(policy, rule, "the request's addresses are too long to judge");
+        if (verdict == &failed)
+            return failure(policy, rule, NULL);
+        if (verdict)
+            return (struct ruling){rule, verdict, NULL};
+    }
+    return failure(policy, &rules->items[rules->count - 1], "no rule gave a verdict");
+}

@@ -1,0 +1,25 @@
+#include "policy/question.h"
+
+static const char *const decision_names[DECISION_COUNT] = {
+    [DECISION_REGISTER] = "register",
+    [DECISION_REQUEST] = "request",
+    [DECISION_DOWNGRADE] = "downgrade",
+};
+
+const char *decision_name(enum decision decision)
+{
+    return decision_names[decision];
+}
+
+bool decision_parse(struct str name, enum decision *decision)
+{
+    size_t index = str_index(name, decision_names, DECISION_COUNT);
+    *decision = (enum decision)index;
+    return index < DECISION_COUNT;
+}
+
+const char *cause_name(enum cause cause)
+{
+    static const char *const names[] = {[CAUSE_REQUEST] = "request", [CAUSE_CONTACT] = "contact"};
+    return names[cause];
+}

@@ -1,0 +1,43 @@
+/* What the policy is asked. A question borrows everything in it. */
+#ifndef LIMEN_POLICY_QUESTION_H
+#define LIMEN_POLICY_QUESTION_H
+
+#include "site/link.h"
+
+enum decision {
+    DECISION_REGISTER,
+    DECISION_REQUEST,
+    DECISION_DOWNGRADE,
+    DECISION_COUNT,
+};
+
+enum cause {
+    CAUSE_NONE,
+    CAUSE_REQUEST, /* the request would leave on a weaker hop */
+    CAUSE_CONTACT, /* a party gave a sip Contact in a SIPS dialog */
+};
+
+struct question {
+    enum decision decision;
+    const struct sip_msg *msg;
+    const struct link *from;
+    struct str proven_names; /* in the sender's certificate */
+    enum security floor;
+    int64_t time; /* seconds since 1970 */
+
+    /* Where they apply */
+    const struct link *to;
+    const struct sip_uri *target;
+    enum security hop;
+    const struct party *weaker;
+    enum cause cause;
+};
+
+/* As rules spell them: "request" for on.request. */
+const char *decision_name(enum decision decision);
+MUST_CHECK bool decision_parse(struct str name, enum decision *decision);
+
+/* NULL for none. */
+const char *cause_name(enum cause cause);
+
+#endif

@@ -1,0 +1,29 @@
+/* Asks the policy, and keeps the record. Nothing else calls policy_decide() for live traffic. */
+#ifndef LIMEN_ROUTE_DECIDE_H
+#define LIMEN_ROUTE_DECIDE_H
+
+#include "route/router.h"
+
+/* What a rule is asked when one side of a request would fall below its floor. */
+struct downgrade {
+    enum cause cause;
+    enum security floor;
+    enum security hop;
+    struct link *weaker; /* the inbound link itself, or one that leads on */
+    const struct sip_uri *uri;
+};
+
+/* on.register or on.request, by the method. Valid until the next request. */
+const struct verdict *decide_request(struct router *router, const struct inbound *inbound);
+
+/* VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. This is the only place where a link gets a grant.
+ */
+enum verdict_kind decide_downgrade(struct router *router, const struct inbound *inbound,
+                                   const struct downgrade *downgrade);
+
+/* Whether a link that is held to sips may go on, given the Contact in `msg`. Under a grant it is
+ * spoken to as sip from then on (RFC 5630 sections 5.1.1.2 and 5.1.2). */
+enum verdict_kind decide_contact(struct router *router, const struct inbound *inbound,
+                                 struct link *link, const struct sip_msg *msg);
+
+#endif

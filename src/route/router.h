@@ -1,0 +1,30 @@
+/* What routing works with. It owns none of it. */
+#ifndef LIMEN_ROUTE_ROUTER_H
+#define LIMEN_ROUTE_ROUTER_H
+
+#include "auth/users.h"
+#include "config/config.h"
+#include "location/location.h"
+#include "net/wire.h"
+
+struct router {
+    struct runtime *runtime;
+    struct config *config;
+    struct location *location;
+    const struct users *users;
+    struct store *store; /* NULL to record nothing */
+    struct wire *wire;
+};
+
+/* A request outside any dialog, whose sender is known as well as it will be. */
+struct inbound {
+    const struct sip_msg *msg;
+    struct link link;
+};
+
+static inline const struct site *router_site(const struct router *router)
+{
+    return router->config->site;
+}
+
+#endif

@@ -1,0 +1,171 @@
+#include "script/script.h"
+
+#include <stdlib.h>
+#include <time.h>
+
+#include "script/library.h"
+#include "script/location.h"
+
+enum {
+    HOOK_PERIOD = 200
+};
+
+#define MEMORY_WHILE_LOADING ((size_t)512 << 20)
+#define MEMORY_ALLOWANCE ((size_t)16 << 20)
+
+struct script {
+    lua_State *lua;
+    size_t memory_used;
+    size_t memory_limit;
+
+    /* Of the call in progress */
+    struct script_budget budget;
+    int64_t cpu_deadline; /* 0 until the clock is first read */
+    int64_t clock_read_at;
+    const char *spent; /* the name of the budget that ran out, or NULL */
+};
+
+static struct script *script_of(lua_State *lua)
+{
+    return *(struct script **)lua_getextraspace(lua);
+}
+
+static void *allocate(void *owner, void *block, size_t old_size, size_t size)
+{
+    struct script *script = owner;
+    size_t others = script->memory_used - (block ? old_size : 0); /* with no block it is no size */
+    if (size == 0) {
+        free(block);
+        script->memory_used = others;
+        return NULL;
+    }
+
+    bool grows = !block || size > old_size;
+    if (grows && (others > script->memory_limit || size > script->memory_limit - others))
+        return NULL;
+    void *moved = realloc(block, size);
+    if (moved)
+        script->memory_used = others + size;
+    return moved;
+}
+
+static int64_t read_millis(clockid_t clock)
+{
+    struct timespec now;
+    return clock_gettime(clock, &now) == 0 ? now.tv_sec * 1000 + now.tv_nsec / 1000000 : 0;
+}
+
+/* CPU time, so that a busy machine fails no rule. Reading it is a system call, so a cheaper clock
+ * rations that to once a millisecond. */
+static bool time_is_up(struct script *script)
+{
+    int64_t now = read_millis(CLOCK_MONOTONIC);
+    if (now == script->clock_read_at)
+        return false;
+    script->clock_read_at = now;
+
+    int64_t cpu = read_millis(CLOCK_THREAD_CPUTIME_ID);
+    if (script->cpu_deadline == 0)
+        script->cpu_deadline = cpu + script->budget.cpu_millis;
+    return cpu > script->cpu_deadline;
+}
+
+static RAISES int raise_spent(lua_State *lua)
+{
+    lua_pushfstring(lua, "the %s budget is spent", script_of(lua)->spent);
+    return lua_error(lua);
+}
+
+RAISES void script_charge(lua_State *lua, int64_t instructions)
+{
+    struct script *script = script_of(lua);
+    if (instructions > script->budget.instructions)
+        script->spent = "instruction";
+    else if (time_is_up(script))
+        script->spent = "time";
+    if (script->spent)
+        raise_spent(lua);
+    script->budget.instructions -= instructions;
+}
+
+static RAISES void count_instructions(lua_State *lua, lua_Debug *event)
+{
+    (void)event;
+    script_charge(lua, HOOK_PERIOD);
+}
+
+RAISES int script_pcall(lua_State *lua)
+{
+    struct script *script = script_of(lua);
+    luaL_checkany(lua, 1);
+    int status = lua_pcall(lua, lua_gettop(lua) - 1, LUA_MULTRET, 0);
+    if (status == LUA_ERRMEM)
+        script->spent = "memory";
+    if (script->spent)
+        return raise_spent(lua);
+
+    luaL_checkstack(lua, 1, NULL);
+    lua_pushboolean(lua, status == LUA_OK);
+    lua_insert(lua, 1);
+    return lua_gettop(lua);
+}
+
+/* Nothing here allocates, so nothing raises outside the protected call. */
+bool script_call(struct script *script, struct script_budget budget, lua_CFunction function,
+                 void *argument, struct error *error)
+{
+    lua_State *lua = script->lua;
+    script->budget = budget;
+    script->cpu_deadline = 0;
+    script->spent = NULL;
+    lua_sethook(lua, count_instructions, LUA_MASKCOUNT, HOOK_PERIOD);
+
+    lua_pushcfunction(lua, location_describe_error);
+    lua_pushcfunction(lua, function);
+    lua_pushlightuserdata(lua, argument);
+    int status = lua_pcall(lua, 1, 0, 1);
+    if (status == LUA_ERRMEM)
+        error_format(error, "the memory budget is spent");
+    else if (status != LUA_OK)
+        error_format(error, "%s",
+                     lua_type(lua, -1) == LUA_TSTRING ? lua_tostring(lua, -1) : "error");
+    lua_settop(lua, 0);
+
+    /* Some of Lua's library gives up without collecting first, so the next call needs the room. */
+    if (status != LUA_OK && script->memory_used > script->memory_limit - MEMORY_ALLOWANCE / 2)
+        lua_gc(lua, LUA_GCCOLLECT);
+    return status == LUA_OK;
+}
+
+/* The collector lets the heap double before it runs. */
+void script_seal(struct script *script)
+{
+    lua_gc(script->lua, LUA_GCCOLLECT);
+    script->memory_limit = 2 * script->memory_used + MEMORY_ALLOWANCE;
+}
+
+struct script *script_new(struct error *error)
+{
+    struct script *script = calloc(1, sizeof *script);
+    if (script) {
+        script->memory_limit = MEMORY_WHILE_LOADING;
+        script->lua = lua_newstate(allocate, script);
+    }
+    bool ready = (script && script->lua) || FAIL_NO_MEMORY(error);
+    if (ready) {
+        *(struct script **)lua_getextraspace(script->lua) = script;
+        ready = script_call(script, (struct script_budget){INT32_MAX, INT32_MAX}, library_open,
+                            NULL, error);
+    }
+    if (ready)
+        return script;
+    script_free(script);
+    return NULL;
+}
+
+void script_free(struct script *script)
+{
+    if (script && script->lua)
+        lua_close(script->lua);
+    free(script);
+}

@@ -1,0 +1,22 @@
+/* The %HH escapes of URIs (RFC 3261 section 19.1.2). */
+#ifndef LIMEN_SIP_ESCAPE_H
+#define LIMEN_SIP_ESCAPE_H
+
+#include "base/buf.h"
+
+/* What a user part may hold unescaped besides the unreserved characters. */
+#define SIP_USER_MARKS "&=+$,;?/"
+
+/* Whether the text holds only unreserved characters, `marks` and well-formed escapes. */
+bool sip_is_escaped_text(struct str text, struct str marks);
+
+void sip_put_unescaped(struct buf *out, struct str text);
+
+/* Writes plain text as the user part of a URI. */
+void sip_put_escaped_user(struct buf *out, struct str plain);
+
+/* Compare what the texts stand for: "%61" equals "a". */
+bool sip_escaped_equal(struct str a, struct str b);
+bool sip_escaped_equal_nocase(struct str a, struct str b);
+
+#endif

@@ -1,0 +1,51 @@
+#include "sip/param.h"
+
+#include "sip/scan.h"
+
+/* A token or a host, and the bare IPv6 address of Via's "received". */
+static bool is_value_char(char c)
+{
+    return sip_is_token_char(c) || c == ':' || c == '[' || c == ']';
+}
+
+bool sip_param_next(struct str *rest, struct sip_param *param)
+{
+    struct str ahead = *rest;
+    if (!sip_scan_separator(&ahead, ';'))
+        return false;
+
+    param->name = sip_scan_token(&ahead);
+    param->value = STR("");
+    if (param->name.len == 0)
+        return false;
+    if (sip_scan_separator(&ahead, '=')) {
+        param->value = sip_scan_quoted(&ahead);
+        if (!param->value.ptr)
+            param->value = sip_scan_while(&ahead, is_value_char);
+        if (param->value.len == 0)
+            return false;
+    }
+    *rest = ahead;
+    return true;
+}
+
+bool sip_params_are_valid(struct str params)
+{
+    struct sip_param param;
+    while (sip_param_next(&params, &param))
+        continue;
+    return str_trim(params).len == 0;
+}
+
+struct str sip_param_find(struct str params, struct str name)
+{
+    for (struct sip_param param; sip_param_next(&params, &param);)
+        if (str_equal_nocase(param.name, name))
+            return param.value;
+    return STR_NONE;
+}
+
+void sip_param_put(struct buf *out, const struct sip_param *param)
+{
+    BUF_PUT(out, ";", param->name, param->value.len > 0 ? "=" : "", param->value);
+}

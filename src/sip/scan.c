@@ -1,0 +1,106 @@
+#include "sip/scan.h"
+
+#include "base/addr.h"
+
+bool sip_is_token_char(char c)
+{
+    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-' || c == '.' ||
+           str_contains(STR("!%*_+`'~"), c);
+}
+
+struct str sip_scan_token(struct str *rest)
+{
+    return sip_scan_while(rest, sip_is_token_char);
+}
+
+bool sip_is_token(struct str text)
+{
+    return sip_scan_token(&text).len > 0 && text.len == 0;
+}
+
+bool sip_scan_separator(struct str *rest, char c)
+{
+    struct str ahead = *rest;
+    sip_scan_blanks(&ahead);
+    if (ahead.len == 0 || ahead.ptr[0] != c)
+        return false;
+    *rest = str_skip(ahead, 1);
+    sip_scan_blanks(rest);
+    return true;
+}
+
+struct str sip_scan_quoted(struct str *rest)
+{
+    if (!str_starts_with(*rest, STR("\"")))
+        return STR_NONE;
+    for (size_t i = 1; i < rest->len; i++) {
+        if (rest->ptr[i] == '\\') {
+            i++;
+        } else if (rest->ptr[i] == '"') {
+            struct str quoted = str_head(*rest, i + 1);
+            *rest = str_skip(*rest, i + 1);
+            return quoted;
+        }
+    }
+    return STR_NONE;
+}
+
+/* The grammar has no '_', but the names of real machines do. */
+static bool is_hostname_char(char c)
+{
+    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '.' || c == '-' || c == '_';
+}
+
+struct str sip_scan_host(struct str *rest)
+{
+    if (!str_starts_with(*rest, STR("[")))
+        return sip_scan_while(rest, is_hostname_char);
+
+    struct addr addr;
+    struct str after = *rest;
+    struct str reference = str_head(*rest, str_cut(&after, ']').len + 1);
+    if (!after.ptr || !addr_parse(reference, 0, &addr))
+        return STR_NONE;
+    *rest = after;
+    return reference;
+}
+
+bool sip_scan_port(struct str *rest, uint16_t *port)
+{
+    uint64_t number;
+    struct str after = *rest;
+    if (!str_to_number(sip_scan_while(&after, ascii_is_digit), UINT16_MAX, &number) || number == 0)
+        return false;
+    *port = (uint16_t)number;
+    *rest = after;
+    return true;
+}
+
+struct str sip_scan_list_item(struct str *rest)
+{
+    struct str whole = *rest;
+    bool quoted = false;
+    bool bracketed = false;
+
+    for (size_t i = 0; i < whole.len; i++) {
+        char c = whole.ptr[i];
+        if (quoted && c == '\\') {
+            i++;
+        } else if (c == '"' && !bracketed) {
+            quoted = !quoted;
+        } else if ((c == '<' || c == '>') && !quoted) {
+            bracketed = c == '<';
+        } else if (c == ',' && !quoted && !bracketed) {
+            *rest = str_skip(whole, i + 1);
+            return str_trim(str_head(whole, i));
+        }
+    }
+    *rest = STR_NONE;
+    return str_trim(whole);
+}
+
+struct str sip_unquoted(struct str text)
+{
+    bool quoted = text.len >= 2 && text.ptr[0] == '"' && text.ptr[text.len - 1] == '"';
+    return quoted ? (struct str){text.ptr + 1, text.len - 2} : text;
+}

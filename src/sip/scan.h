@@ -1,0 +1,48 @@
+/* The lexical rules of RFC 3261 section 25.1. Each function takes what it recognises off the front
+ * of `rest`, and leaves `rest` alone otherwise. Lines are already unfolded. */
+#ifndef LIMEN_SIP_SCAN_H
+#define LIMEN_SIP_SCAN_H
+
+#include "base/str.h"
+
+bool sip_is_token_char(char c);
+bool sip_is_token(struct str text);
+
+static inline struct str sip_scan_while(struct str *rest, bool (*accepts)(char))
+{
+    size_t length = 0;
+    while (length < rest->len && accepts(rest->ptr[length]))
+        length++;
+    struct str taken = str_head(*rest, length);
+    *rest = str_skip(*rest, length);
+    return taken;
+}
+
+static inline void sip_scan_blanks(struct str *rest)
+{
+    sip_scan_while(rest, ascii_is_blank);
+}
+
+/* Empty if there is none. */
+struct str sip_scan_token(struct str *rest);
+
+/* `c` with optional blanks on both sides. */
+bool sip_scan_separator(struct str *rest, char c);
+
+/* With its quotes. Absent if there is none, or it never closes. */
+struct str sip_scan_quoted(struct str *rest);
+
+/* A name, an IPv4 address or an IPv6 reference. Empty if there is none. */
+struct str sip_scan_host(struct str *rest);
+
+/* 1 to 65535. */
+MUST_CHECK bool sip_scan_port(struct str *rest, uint16_t *port);
+
+/* One item of a comma-separated list, trimmed. Commas within quotes or <> do not separate. After
+ * the last item `rest` is absent. */
+struct str sip_scan_list_item(struct str *rest);
+
+/* What is between the quotes of a quoted string, escapes untouched. Other text is left as it is. */
+struct str sip_unquoted(struct str text);
+
+#endif

@@ -1,0 +1,69 @@
+#include "site/link.h"
+
+struct party party_of_peer(const struct peer *peer)
+{
+    struct party party = {.kind = PARTY_STRANGER};
+    if (peer && str_copy(str_from(peer->name), party.peer, sizeof party.peer))
+        party.kind = PARTY_PEER;
+    return party;
+}
+
+const char *party_kind_name(enum party_kind kind)
+{
+    static const char *const names[] = {
+        [PARTY_STRANGER] = "stranger", [PARTY_USER] = "user", [PARTY_PEER] = "peer"};
+    return names[kind];
+}
+
+const char *party_role_name(const struct party *party)
+{
+    if (party->peer[0])
+        return "peer";
+    return party->kind == PARTY_USER && !party->is_behind_proxy ? "phone" : "other";
+}
+
+const char *party_name(const struct party *party)
+{
+    return party->kind == PARTY_USER ? party->user.text : party->peer;
+}
+
+static bool is_label_char(char c)
+{
+    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-';
+}
+
+static bool has_name(struct str text, struct str name)
+{
+    for (size_t at = 0; name.len > 0 && at + name.len <= text.len; at++) {
+        size_t end = at + name.len;
+        if ((at == 0 || !is_label_char(text.ptr[at - 1])) &&
+            (end == text.len || !is_label_char(text.ptr[end])) &&
+            str_equal_nocase(str_head(str_skip(text, at), name.len), name))
+            return true;
+    }
+    return false;
+}
+
+static bool has_private_name(const struct site *site, struct str text, struct str name)
+{
+    return has_name(text, name) && !site_domain(site, name).ptr;
+}
+
+bool link_is_revealed_by(const struct link *link, const struct site *site, struct str text)
+{
+    if (site_domain(site, text).ptr)
+        return false;
+    const struct peer *peer = site_peer(site, str_from(link->party.peer));
+    return addr_appears_in(text) ||
+           has_private_name(site, text, str_from(link->flow.listener->host)) ||
+           (peer && has_private_name(site, text, peer->address.host));
+}
+
+void link_put_contact_header(struct buf *out, const struct link *link)
+{
+    const struct listener *listener = link->flow.listener;
+    buf_put_text(out, "Contact: ");
+    spelling_put_contact(out, link->spelling, listener->transport, str_from(listener->host),
+                         listener->addr.port);
+    buf_put_text(out, "\r\n");
+}

@@ -1,0 +1,50 @@
+/* One side of a request or call: who is there, how they are reached, and what must hold on the way.
+ * A plain value, which can be copied, and written down. */
+#ifndef LIMEN_SITE_LINK_H
+#define LIMEN_SITE_LINK_H
+
+#include "sip/aor.h"
+#include "sips/security.h"
+#include "sips/spelling.h"
+#include "site/site.h"
+
+enum party_kind {
+    PARTY_STRANGER,
+    PARTY_USER,
+    PARTY_PEER,
+};
+
+struct party {
+    enum party_kind kind;
+    bool is_behind_proxy;
+    char peer[SITE_NAME_SIZE]; /* of a peer, and of a user who comes through one; else empty */
+    struct aor user;           /* of a user; else empty */
+};
+
+struct link {
+    struct party party;
+    struct flow flow;
+    struct guard guard;
+    struct spelling spelling;
+};
+
+/* That peer, or a stranger for NULL. */
+struct party party_of_peer(const struct peer *peer);
+
+/* "stranger", "user" or "peer" */
+const char *party_kind_name(enum party_kind kind);
+
+/* As the weaker side of a downgrade: "phone", "peer" or "other". */
+const char *party_role_name(const struct party *party);
+
+/* The user's address or the peer's name; empty for a stranger. */
+const char *party_name(const struct party *party);
+
+/* Whether text from this link would tell the other side where it is: any numeric address does, and
+ * so does the host name of its peer or of our listener there, unless that is a domain of ours. */
+bool link_is_revealed_by(const struct link *link, const struct site *site, struct str text);
+
+/* Writes our Contact on this link, as a whole line. */
+void link_put_contact_header(struct buf *out, const struct link *link);
+
+#endif

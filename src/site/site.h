@@ -1,0 +1,88 @@
+/* The site as the operator declared it: domains, zones and peers. Plain data that never changes
+ * once loaded. Whatever outlives a request refers to zones and peers by name, since a reload
+ * replaces them. */
+#ifndef LIMEN_SITE_SITE_H
+#define LIMEN_SITE_SITE_H
+
+#include "base/arena.h"
+#include "net/flow.h"
+#include "net/identity.h"
+#include "sip/digest.h"
+#include "site/endpoint.h"
+
+enum {
+    SITE_NAME_SIZE = 48
+};
+
+struct networks {
+    struct network *items;
+    size_t count;
+};
+
+struct zone {
+    const char *name;
+    struct networks networks;
+    enum digest_algorithm digests[DIGEST_ALGORITHM_COUNT]; /* as offered, the preferred first */
+    size_t digest_count;
+    struct tls_context *tls; /* owned; NULL without a TLS listener */
+};
+
+struct peer {
+    const char *name;
+    const struct zone *zone;
+    struct endpoint address;
+    struct addr resolved;     /* no address if its name did not resolve */
+    struct identity identity; /* with no name, it is known by `sources` */
+    struct networks sources;
+};
+
+struct site {
+    struct arena arena;
+    const char *database;
+    const char *database_declared_at; /* file:line */
+    struct str *domains;
+    size_t domain_count;
+    struct zone *zones;
+    size_t zone_count;
+    struct peer *peers;
+    size_t peer_count;
+    struct listener *listeners; /* owned, and not in the arena */
+    size_t listener_count;
+};
+
+void site_free(struct site *site);
+
+/* Each of these returns NULL, or an absent slice, when there is none. */
+
+const struct zone *site_zone(const struct site *site, struct str name);
+const struct peer *site_peer(const struct site *site, struct str name);
+
+/* Our own spelling of a domain of ours. */
+struct str site_domain(const struct site *site, struct str host);
+
+/* The domain that a Request-URI addresses. The border's own address stands for the first. */
+struct str site_domain_addressed(const struct site *site, const struct sip_uri *uri);
+
+/* Whether the URI's host is one of our domains or listeners. */
+bool site_is_addressed(const struct site *site, const struct sip_uri *uri);
+
+/* The peer at the far end of a flow, which has proved `names` by certificate. */
+const struct peer *site_peer_at(const struct site *site, const struct flow *flow, struct str names);
+
+/* The side of the border that an address lies on, if that is certain. */
+const struct zone *site_zone_of(const struct site *site, const struct addr *addr);
+
+/* The listener through which a zone reaches `remote`. */
+const struct listener *site_listener(const struct site *site, const struct zone *zone,
+                                     enum transport transport, const struct addr *remote);
+
+const struct listener *site_listener_at(const struct site *site, enum transport transport,
+                                        const struct addr *addr);
+
+/* Whether the address is one that the peer is known to use. */
+bool peer_has_address(const struct peer *peer, const struct addr *addr);
+
+/* What the peer must prove when we connect to it. */
+struct identity peer_expected_identity(const struct peer *peer);
+
+#endif

@@ -1,0 +1,34 @@
+/* Statements that are committed together or not at all, with copies of their values, so that they
+ * can wait for the writer's thread. */
+#ifndef LIMEN_STORE_CHANGE_H
+#define LIMEN_STORE_CHANGE_H
+
+#include "base/arena.h"
+#include "base/list.h"
+#include "store/database.h"
+
+/* `failure` is NULL once the change is on disk. */
+typedef void change_handler(void *owner, const char *failure);
+
+struct change {
+    struct list node;
+    enum database_kind database;
+    struct arena arena;
+    struct list statements;
+    bool is_incomplete; /* for want of memory */
+    bool is_committed;
+    change_handler *on_done;
+    void *owner;
+};
+
+/* NULL without memory, which the functions that take a change accept. */
+struct change *change_new(enum database_kind database);
+void change_free(struct change *change);
+
+void change_add(struct change *change, struct sql sql);
+
+/* Within the caller's transaction. */
+MUST_CHECK bool change_apply(const struct change *change, struct database *database,
+                             struct error *error);
+
+#endif

@@ -1,0 +1,270 @@
+#include "store/store.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/file.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    MOST_WAITING = 200000,
+    RETRY_SECONDS = 1
+};
+
+struct store {
+    struct log *log;
+    int lock_fd;
+    int done_fd;
+    size_t handlers_owed; /* the submitting thread's own */
+
+    /* The writer's own */
+    pthread_t writer;
+    bool has_writer;
+    struct database *databases[DATABASE_KIND_COUNT];
+    struct list to_retry;
+    bool is_failing;
+
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    /* Under the lock */
+    struct list waiting;
+    struct list done;
+    size_t unfinished;
+    bool is_closing;
+    struct error failure; /* the latest */
+};
+
+static struct change *change_at(struct list *node)
+{
+    return CONTAINER_OF(node, struct change, node);
+}
+
+static bool commit(struct database *database, enum database_kind kind, struct list *group,
+                   struct error *error)
+{
+    bool has_begun = false;
+    LIST_EACH (node, group) {
+        if (change_at(node)->database != kind)
+            continue;
+        if (!has_begun && !database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error))
+            return false;
+        has_begun = true;
+        if (!change_apply(change_at(node), database, error))
+            return false;
+    }
+    return !has_begun || database_run(database, SQL_PLAIN("COMMIT"), error);
+}
+
+static bool commit_group(struct store *store, struct list *group, struct error *error)
+{
+    bool all_committed = true;
+    for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
+        bool committed = commit(store->databases[kind], kind, group, error);
+        database_roll_back(store->databases[kind]);
+        all_committed &= committed;
+        LIST_EACH (node, group)
+            if (change_at(node)->database == kind)
+                change_at(node)->is_committed = committed;
+    }
+
+    if (all_committed && store->is_failing)
+        log_info(store->log, "the database can be written again");
+    else if (!all_committed && !store->is_failing)
+        log_error(store->log, "cannot write to the database: %s", error->text);
+    store->is_failing = !all_committed;
+    return all_committed;
+}
+
+/* Waits for changes, or for the time to retry. False if this group is the last. */
+static bool take_group(struct store *store, struct list *group)
+{
+    struct timespec retry_at = {.tv_sec = time(NULL) + RETRY_SECONDS + 1};
+    pthread_mutex_lock(&store->lock);
+    while (list_is_empty(&store->waiting) && !store->is_closing) {
+        if (list_is_empty(&store->to_retry))
+            pthread_cond_wait(&store->changed, &store->lock);
+        else if (pthread_cond_timedwait(&store->changed, &store->lock, &retry_at) != 0)
+            break;
+    }
+    list_init(group);
+    list_move_all(group, &store->to_retry);
+    list_move_all(group, &store->waiting);
+    bool goes_on = !store->is_closing;
+    pthread_mutex_unlock(&store->lock);
+    return goes_on;
+}
+
+static void hand_back(struct store *store, struct list *group, const struct error *failure)
+{
+    struct list done;
+    size_t finished = 0;
+    list_init(&done);
+    for (struct list *node; (node = list_pop(group));) {
+        struct change *change = change_at(node);
+        finished += change->on_done || change->is_committed;
+        if (change->on_done || !change->is_committed)
+            list_append(change->on_done ? &done : &store->to_retry, node);
+        else
+            change_free(change);
+    }
+
+    bool has_news = !list_is_empty(&done);
+    pthread_mutex_lock(&store->lock);
+    list_move_all(&store->done, &done);
+    store->unfinished -= finished;
+    if (failure)
+        store->failure = *failure;
+    pthread_mutex_unlock(&store->lock);
+    if (has_news && eventfd_write(store->done_fd, 1) != 0)
+        log_error(store->log, "cannot wake the signalling loop: %s", strerror(errno));
+}
+
+static void *run_writer(void *argument)
+{
+    struct store *store = argument;
+    for (bool goes_on = true; goes_on;) {
+        struct list group;
+        struct error error;
+        goes_on = take_group(store, &group);
+        hand_back(store, &group, commit_group(store, &group, &error) ? NULL : &error);
+    }
+
+    if (!list_is_empty(&store->to_retry))
+        log_error(store->log, "%zu records were never written", store->unfinished);
+    for (struct list *node; (node = list_pop(&store->to_retry));)
+        change_free(change_at(node));
+    return NULL;
+}
+
+bool store_submit(struct store *store, struct change *change, change_handler *on_done, void *owner)
+{
+    pthread_mutex_lock(&store->lock);
+    bool is_taken = change && !change->is_incomplete && store->unfinished < MOST_WAITING;
+    if (is_taken) {
+        change->on_done = on_done;
+        change->owner = owner;
+        list_append(&store->waiting, &change->node);
+        store->unfinished++;
+        store->handlers_owed += on_done != NULL;
+        pthread_cond_signal(&store->changed);
+    }
+    pthread_mutex_unlock(&store->lock);
+    if (!is_taken)
+        change_free(change);
+    return is_taken;
+}
+
+void store_collect(struct store *store)
+{
+    eventfd_t count;
+    if (eventfd_read(store->done_fd, &count) != 0)
+        return;
+
+    struct list done;
+    list_init(&done);
+    pthread_mutex_lock(&store->lock);
+    list_move_all(&done, &store->done);
+    struct error failure = store->failure;
+    pthread_mutex_unlock(&store->lock);
+
+    for (struct list *node; (node = list_pop(&done));) {
+        struct change *change = change_at(node);
+        store->handlers_owed--;
+        change->on_done(change->owner, change->is_committed ? NULL : failure.text);
+        change_free(change);
+    }
+}
+
+void store_settle(struct store *store)
+{
+    while (store->handlers_owed > 0)
+        if (poll(&(struct pollfd){.fd = store->done_fd, .events = POLLIN}, 1, -1) > 0)
+            store_collect(store);
+}
+
+int store_fd(const struct store *store)
+{
+    return store->done_fd;
+}
+
+struct database *store_database(struct store *store, enum database_kind kind)
+{
+    return store->databases[kind];
+}
+
+static bool take_lock(struct store *store, const char *path, bool *is_taken, struct error *error)
+{
+    struct path lock;
+    if (!path_beside(path, "limen.lock", &lock, error))
+        return false;
+    store->lock_fd = open(lock.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (store->lock_fd < 0)
+        return FAIL(error, "cannot write beside %s: %s", path, strerror(errno));
+    if (flock(store->lock_fd, LOCK_EX | LOCK_NB) == 0)
+        return true;
+
+    *is_taken = errno == EWOULDBLOCK;
+    return FAIL(error, "cannot lock %s: %s", lock.text,
+                *is_taken ? "another limen is using this directory" : strerror(errno));
+}
+
+static bool start(struct store *store, const char *path, struct error *error)
+{
+    for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
+        store->databases[kind] = database_open(path, kind, DATABASE_WRITE, error);
+        if (!store->databases[kind])
+            return false;
+    }
+    store->done_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    store->has_writer =
+        store->done_fd >= 0 && pthread_create(&store->writer, NULL, run_writer, store) == 0;
+    return store->has_writer || FAIL(error, "cannot start the database's thread");
+}
+
+struct store *store_open(const char *path, struct log *log, bool *is_taken, struct error *error)
+{
+    *is_taken = false;
+    struct store *store = malloc(sizeof *store);
+    if (!store) {
+        error_format(error, "out of memory");
+        return NULL;
+    }
+    *store = (struct store){.log = log,
+                            .lock_fd = -1,
+                            .done_fd = -1,
+                            .lock = PTHREAD_MUTEX_INITIALIZER,
+                            .changed = PTHREAD_COND_INITIALIZER};
+    list_init(&store->to_retry);
+    list_init(&store->waiting);
+    list_init(&store->done);
+
+    if (take_lock(store, path, is_taken, error) && start(store, path, error))
+        return store;
+    store_close(store);
+    return NULL;
+}
+
+void store_close(struct store *store)
+{
+    if (!store)
+        return;
+    if (store->has_writer) {
+        store_settle(store);
+        pthread_mutex_lock(&store->lock);
+        store->is_closing = true;
+        pthread_cond_signal(&store->changed);
+        pthread_mutex_unlock(&store->lock);
+        pthread_join(store->writer, NULL);
+    }
+    for (size_t i = 0; i < DATABASE_KIND_COUNT; i++)
+        database_close(store->databases[i]);
+    if (store->done_fd >= 0)
+        close(store->done_fd);
+    if (store->lock_fd >= 0)
+        close(store->lock_fd);
+    free(store);
+}

@@ -1,0 +1,29 @@
+import itertools
+import os
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness.pki import Authority  # noqa: E402
+from harness.site import Site  # noqa: E402
+
+site_numbers = itertools.count(1)
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("ca"))
+
+
+@pytest.fixture(scope="session")
+def other_authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("other-ca"))
+
+
+@pytest.fixture
+def site(tmp_path, authority):
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+    made = Site(tmp_path, f"127.{worker + 1}.{next(site_numbers) % 256}", authority)
+    yield made
+    made.close()

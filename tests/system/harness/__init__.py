@@ -1,0 +1,1 @@
+"""What the system tests stand on. It shares no code with the product."""

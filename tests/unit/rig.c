@@ -1,0 +1,199 @@
+#include "rig.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+static struct rig *rig_of(struct wire *wire)
+{
+    return CONTAINER_OF(wire, struct rig, wire);
+}
+
+static bool transmit(struct wire *wire, const struct flow *flow, struct str bytes)
+{
+    struct rig *rig = rig_of(wire);
+    struct sent *sent = arena_alloc(&rig->arena, 1, sizeof *sent);
+    sent->flow = *flow;
+    sent->at = rig->runtime->timers.now - rig->began;
+
+    /* Only a refusal may be malformed, since it echoes the request. */
+    if (!sip_parse(arena_copy(&rig->arena, bytes), bytes.len, &sent->msg) && sent->msg.status < 400)
+        fail_msg("%s in:\n%.*s", sent->msg.fault.reason, STR_ARG(bytes));
+    list_append(&rig->unread, &sent->node);
+    return true;
+}
+
+static bool is_open(struct wire *wire, const struct flow *flow)
+{
+    (void)wire;
+    return !transport_is_stream(flow_transport(flow)) || flow->connection != 0;
+}
+
+/* A host's one connection has the number of its last byte. */
+static bool connect_flow(struct wire *wire, struct flow *flow, const struct identity *identity)
+{
+    (void)wire, (void)identity;
+    if (transport_is_stream(flow_transport(flow)))
+        flow->connection = flow->remote.bytes[3];
+    return true;
+}
+
+static struct str proven_names(struct wire *wire, const struct flow *flow)
+{
+    (void)wire, (void)flow;
+    return STR_NONE;
+}
+
+struct config *rig_load(const char *site, struct error *error)
+{
+    int fd = memfd_create("site", 0);
+    BUF_LOCAL(path, 64);
+    BUF_PUT(&path, "/proc/self/fd/", fd);
+    assert_true(file_write_all(fd, str_from(site)));
+    struct config *config = config_load(buf_text(&path), CONFIG_WITHOUT_KEYS, error);
+    close(fd);
+    return config;
+}
+
+struct flow rig_flow(const struct rig *rig, const char *host, uint16_t port)
+{
+    struct flow flow = {.listener = &rig->config->site->listeners[0]};
+    assert_true(addr_parse(str_from(host), port, &flow.remote));
+    connect_flow(NULL, &flow, NULL);
+    return flow;
+}
+
+struct rig *rig_new(const char *site)
+{
+    struct error error;
+    struct rig *rig = calloc(1, sizeof *rig);
+    rig->wire = (struct wire){transmit, is_open, connect_flow, proven_names};
+    list_init(&rig->unread);
+    rig->runtime = runtime_new(NULL);
+    timers_init(&rig->runtime->timers, rig->began);
+    rig->config = rig_load(site, &error);
+    if (!rig->config)
+        fail_msg("%s", error.text);
+    rig->border = border_new(rig->runtime, rig->config, NULL, &rig->wire, &error);
+    rig->a = rig_flow(rig, "192.0.2.10", 5060);
+    rig->b = rig_flow(rig, "192.0.2.20", 5060);
+    return rig;
+}
+
+void rig_free(struct rig *rig)
+{
+    border_free(rig->border);
+    for (size_t i = 0; i < TIMER_SLOTS; i++)
+        assert_true(list_is_empty(&rig->runtime->timers.slots[i]));
+    config_free(rig->config);
+    runtime_free(rig->runtime);
+    arena_clear(&rig->arena);
+    free(rig);
+}
+
+void rig_finish(struct rig *rig)
+{
+    const struct border *border = rig->border;
+    rig_wait(rig, SECONDS(3600));
+    assert_true(list_is_empty(&border->b2bua.setups) && list_is_empty(&border->b2bua.calls));
+    assert_int_equal(border->agent.legs.count, 0);
+    assert_int_equal(border->txns.servers.count + border->txns.clients.count, 0);
+    rig_free(rig);
+}
+
+void rig_receive_bytes(struct rig *rig, const struct flow *from, struct str bytes)
+{
+    /* Exactly as long as the message, so that ASan sees any read beyond it. */
+    char *copy = memcpy(malloc(bytes.len), bytes.ptr, bytes.len);
+    struct sip_msg msg;
+    bool is_valid = sip_parse(copy, bytes.len, &msg);
+    assert_int_equal(is_valid, msg.fault.status == 0);
+    rig->border->events.received(rig->border->events.owner, from, &msg);
+    free(copy);
+}
+
+void rig_receive(struct rig *rig, const struct flow *from, const char *format, ...)
+{
+    char text[4096];
+    va_list arguments;
+    va_start(arguments, format);
+    assert_in_range(vsnprintf(text, sizeof text, format, arguments), 1, sizeof text - 1);
+    va_end(arguments);
+
+    BUF_LOCAL(message, 2 * sizeof text);
+    for (struct str rest = str_from(text); rest.len > 0;)
+        BUF_PUT(&message, sip_line_next(&rest), "\r\n");
+    buf_put_text(&message, "Content-Length: 0\r\n\r\n");
+    rig_receive_bytes(rig, from, buf_str(&message));
+}
+
+void rig_request(struct rig *rig, const char *method, unsigned cseq, const char *branch,
+                 struct str to_tag)
+{
+    rig_receive(rig, &rig->a,
+                "%s sip:1@example.com SIP/2.0\nVia: SIP/2.0/UDP 192.0.2.10;branch=%s\n"
+                "From: <sip:a@a.example>;tag=a\nTo: <sip:1@example.com>%s%.*s\nCall-ID: call\n"
+                "CSeq: %u %s\nContact: <sip:a@192.0.2.10>\n",
+                method, branch, to_tag.len > 0 ? ";tag=" : "", STR_ARG(to_tag), cseq, method);
+}
+
+void rig_respond(struct rig *rig, const struct sent *request, unsigned status, uint64_t tag,
+                 const char *headers)
+{
+    BUF_LOCAL(lines, 1024);
+    BUF_PUT(&lines, headers, "Contact: <sip:fork", tag, "@");
+    addr_put(&lines, &request->flow.remote);
+    buf_put_text(&lines, ">\r\n");
+
+    BUF_LOCAL(response, 4096);
+    struct sip_reply reply = {.status = status, .content.headers = buf_str(&lines)};
+    sip_put_response(&response, &request->msg, &request->flow.listener->addr, tag, &reply);
+    rig_receive_bytes(rig, &request->flow, buf_str(&response));
+}
+
+void rig_request_from_callee(struct rig *rig, const struct sent *invite, uint64_t tag,
+                             const char *method, unsigned cseq, const char *branch)
+{
+    const struct sip_msg *msg = &invite->msg;
+    rig_receive(rig, &invite->flow,
+                "%s sip:192.0.2.1 SIP/2.0\nVia: SIP/2.0/UDP 192.0.2.20;branch=%s\n"
+                "From: %.*s;tag=%016llx\nTo: %.*s\nCall-ID: %.*s\nCSeq: %u %s\n",
+                method, branch, STR_ARG(msg->first[SIP_H_TO]), (unsigned long long)tag,
+                STR_ARG(msg->first[SIP_H_FROM]), STR_ARG(msg->call_id), cseq, method);
+}
+
+void rig_wait(struct rig *rig, millis time)
+{
+    rig->runtime->wall_clock += time;
+    timers_advance(&rig->runtime->timers, rig->runtime->timers.now + time);
+}
+
+const struct sent *rig_next(struct rig *rig, const struct flow *to)
+{
+    LIST_EACH (node, &rig->unread) {
+        struct sent *sent = CONTAINER_OF(node, struct sent, node);
+        if (flow_same_host(&sent->flow, to)) {
+            list_remove(node);
+            return sent;
+        }
+    }
+    return NULL;
+}
+
+const struct sent *rig_expect(struct rig *rig, const struct flow *to, const char *start)
+{
+    const struct sent *sent = rig_next(rig, to);
+    if (!sent || !str_starts_with(sent->msg.text, str_from(start))) {
+        fail_msg("wanted %s, got:\n%.*s", start, STR_ARG(sent ? sent->msg.text : STR("nothing")));
+        abort();
+    }
+    return sent;
+}
+
+void rig_expect_nothing(struct rig *rig, const struct flow *to)
+{
+    const struct sent *sent = rig_next(rig, to);
+    if (sent)
+        fail_msg("wanted nothing, got:\n%.*s", STR_ARG(sent->msg.text));
+}
