@@ -103,7 +103,9 @@ end
 ---@param target string|table
 ---@return Verdict
 function api.bridge(target, extra)
-  if extra ~= nil then report.fail(nil, 'bridge takes its options in one table: bridge { "a", user = "1" }') end
+  if extra ~= nil then
+    report.fail(nil, 'bridge takes its options in one table: bridge { "a", user = "1" }')
+  end
   local verdict = {}
   if type(target) == "table" and target ~= api.registered and target ~= api.dns then
     verdict = shape.named_fields(target, bridge_options, "bridge")

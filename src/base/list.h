@@ -13,8 +13,8 @@ struct list {
 };
 
 /* The body may remove `node`, and no other. */
-#define LIST_EACH(node, head)                                                             \
-    for (struct list *node = (head)->next, *node##_next = (node)->next; (node) != (head); \
+#define LIST_EACH(node, head)                                                                \
+    for (struct list * (node) = (head)->next, *node##_next = (node)->next; (node) != (head); \
          (node) = node##_next, node##_next = (node)->next)
 
 static inline void list_init(struct list *head)

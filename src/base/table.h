@@ -39,6 +39,6 @@ struct table_node *table_find(const struct table *table, uint64_t key);
 struct table_node *table_find_next(const struct table_node *node);
 
 #define TABLE_EACH_WITH_KEY(node, table, key) \
-    for (struct table_node *node = table_find(table, key); node; (node) = table_find_next(node))
+    for (struct table_node * (node) = table_find(table, key); node; (node) = table_find_next(node))
 
 #endif

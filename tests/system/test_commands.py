@@ -183,8 +183,8 @@ def test_no_site_file(site):
 def test_a_port_in_use(site):
     site.write()
     with socket.create_server((site.hosts["inside"], 5061)):
-        assert refusal(site) == (
-            f"limen.lua:5: cannot listen on tls:{site.hosts['inside']}:5061: Address already in use")
+        assert refusal(site) == (f"limen.lua:5: cannot listen on tls:{site.hosts['inside']}:5061:"
+                                 " Address already in use")
 
 
 def test_an_unreadable_key(site):

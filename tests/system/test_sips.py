@@ -1,4 +1,4 @@
-"""The promise: floors, grants and their record. Test names carry the rows of docs/sips.md."""
+"""The promise: floors, grants and their record."""
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
