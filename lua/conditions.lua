@@ -22,6 +22,21 @@ local sources = shape.list_of(shape.text_that('a network such as "10.0.0.0/8"', 
   return syntax.is_network(text) or text:find("^[%x.:]*[*?][%x.:*?]*$")
 end))
 
+local numbers = shape.list_of(function(value, name, place)
+  return math.type(value) == "integer" and tostring(value) or patterns(value, name, place)[1]
+end)
+
+local function is_time_of_day(text)
+  return text:find("^[01]%d:[0-5]%d$") or text:find("^2[0-3]:[0-5]%d$") or text == "24:00"
+end
+
+local periods = shape.list_of(shape.text_that('a period such as "08:00-17:30"', function(text)
+  local from, to = text:match("^(.*)%-(.*)$")
+  return from and is_time_of_day(from) and is_time_of_day(to) and from ~= to
+end))
+
+local other_kinds = { network = sources, number = numbers, time = periods }
+
 local function matches_any(pattern, choices)
   for _, choice in ipairs(choices) do
     if syntax.glob(pattern, choice) then return true end
@@ -44,7 +59,7 @@ end
 
 local function values_of(value, name, fact, place)
   if fact.kind == "boolean" then return { shape.boolean(value, name, place) } end
-  if fact.kind == "network" then return sources(value, name, place) end
+  if other_kinds[fact.kind] then return other_kinds[fact.kind](value, name, place) end
 
   local values = patterns(value, name, place)
   for index, pattern in ipairs(values) do
@@ -92,6 +107,7 @@ function conditions.compile(when, decision, place)
   end
 
   if when.identity ~= nil then site.uses_identity = true end
+  if when.body_signed ~= nil then agenda.later(function() site.need_authority(place) end) end
 
   -- Last, since they cost the most to test.
   if when.header ~= nil then add_headers(list, when.header, place) end

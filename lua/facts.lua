@@ -4,14 +4,14 @@ local report = require "report"
 local facts = {}
 
 ---@class Fact
----@field kind "text"|"boolean"|"network"|"header"
+---@field kind "text"|"boolean"|"number"|"network"|"header"|"time"
 ---@field choices string[]? all the values that it can have
 ---@field planned string[]? values that the design has and this version lacks
 ---@field declared "zone"|"peer"? it is the name of one of these
 ---@field fold (fun(pattern: string): string)? brings a pattern to the letter case that the fact has
 ---@field only table<string, boolean>? the decisions that have it; all if nil
 
-local onward = { downgrade = true }
+local onward = { downgrade = true, send = true }
 
 local function lower_domain(address)
   return (address:gsub("@.*", string.lower))
@@ -30,6 +30,8 @@ facts.all = {
   via_all_tls = { kind = "boolean" },
   retargeted = { kind = "boolean" },
   our_domain = { kind = "boolean" },
+  number = { kind = "text" },
+  from_number = { kind = "text" },
 
   transport = { kind = "text", choices = { "udp", "tcp", "tls" } },
   source = { kind = "network" },
@@ -40,26 +42,29 @@ facts.all = {
   own_aor = { kind = "boolean" },
   identity = { kind = "text", fold = string.lower },
   floor = { kind = "text", choices = { "none", "tls", "sips" } },
+  body_signed = { kind = "boolean" },
+  depth = { kind = "number" },
+
+  time = { kind = "time" },
+  weekday = { kind = "text", choices = { "mon", "tue", "wed", "thu", "fri", "sat", "sun" } },
+  date = { kind = "text" },
 
   to_peer = { kind = "text", declared = "peer", only = onward },
   to_zone = { kind = "text", declared = "zone", only = onward },
   hop = { kind = "text", choices = { "clear", "tls", "sips" }, only = onward },
   party = { kind = "text", choices = { "phone", "peer", "other" }, only = onward },
   cause = {
-    kind = "text", choices = { "request", "contact" }, only = onward,
+    kind = "text", choices = { "request", "contact" }, only = { downgrade = true },
     planned = { "register", "redirect", "refer", "replaces", "join", "3pcc", "media", "keys" },
   },
   target_user = { kind = "text", only = onward },
   target_domain = { kind = "text", fold = string.lower, only = onward },
+  status = { kind = "number", only = { send = true } },
 }
-
----Facts that the design has and this version lacks.
-facts.planned = { body_signed = true, depth = true, status = true }
 
 ---@param name any
 ---@param place Place?
 function facts.no_such_fact(name, place)
-  if facts.planned[name] then report.not_built(place, ('the fact "%s"'):format(name)) end
   report.fail(place, 'unknown fact "%s"%s', name, report.suggest(name, report.keys(facts.all)))
 end
 

@@ -6,6 +6,7 @@ local rules = require "rules"
 local sandbox = require "sandbox"
 local shape = require "shape"
 local site = require "site"
+local tools = require "tools"
 local verdicts = require "verdicts"
 local view = require "core.view"
 
@@ -13,15 +14,12 @@ local loader = {}
 
 local api = { clock = view.clock }
 local environment
+local files = {}
 
 local function run_file(path)
   if report.sources[path] then report.fail(nil, "%s is already loaded", path) end
-  local source, problem = core.read(path)
-  if not source then
-    if problem:find("^cannot read") then report.fail(nil, "%s", problem) end
-    error({ message = problem })
-  end
-  sandbox.run(source, path, environment)
+  files[#files + 1] = path
+  sandbox.run_file(path, environment)
 end
 
 ---@param path string
@@ -33,14 +31,14 @@ end
 ---@param path string
 ---@return table what src/config/ reads
 function loader.load_site(path)
-  environment = sandbox.environment(api, site.api, rules.api, verdicts.api)
+  environment = sandbox.environment(api, site.api, rules.api, verdicts.api, tools.api)
   run_file(path)
   site.finish(path)
   sandbox.run(core.embedded "lua/defaults.lua", "lua/defaults.lua", environment)
   agenda.finish()
   report.sources = {}
 
-  site.declared.rules = rules.declared
+  site.declared.rules, site.declared.files = rules.declared, files
   return site.declared
 end
 

@@ -58,6 +58,13 @@ function report.fail(place, format, ...)
   error({ message = report.where(place) .. ": " .. message })
 end
 
+---Fails with what the core says of a file, which may have a line of that file or need the caller's.
+---@param problem string
+function report.file_problem(problem)
+  if problem:find("^cannot read") then report.fail(nil, "%s", problem) end
+  error({ message = problem })
+end
+
 ---Edits between two words, with a swap of neighbours counting as one.
 local function distance(a, b)
   local above, row = nil, {}

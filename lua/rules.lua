@@ -11,9 +11,7 @@ local rules = { api = {} }
 ---@type table<string, table[]>
 rules.declared = {}
 
-local planned = {
-  upgrade = true, refer = true, derive = true, record_route = true, failure = true, send = true,
-}
+local planned = { upgrade = true, refer = true, derive = true, record_route = true, failure = true }
 
 local function unchecked(value) return value end
 
@@ -21,11 +19,32 @@ local function is_rule_function(value)
   return type(value) == "function" and not verdicts.constructor_name(value)
 end
 
+---Any number of edits, in a list or one after another, as one verdict. A nil among them is none.
+local function edits_of(values, place)
+  if values.n == 1 and type(values[1]) == "table" and not verdicts.is_token(values[1]) then
+    values = values[1]
+  end
+  local edits = {}
+  for index = 1, values.n or #values do
+    if values[index] then edits[#edits + 1] = verdicts.open(values[index], "send", place) end
+  end
+  return #edits > 0 and { kind = "edit", edits = edits } or nil
+end
+
 ---What a function returns is checked each time, as a fixed verdict is once.
-local function action_of(value, decision, place)
-  if not is_rule_function(value) then return verdicts.open(value, decision, place) end
+local function action_of(body, decision, place)
+  local first = body[1]
+  if decision == "send" and not (#body == 1 and is_rule_function(first)) then
+    return edits_of(body, place) or report.fail(place, "a rule needs at least one edit, or a function")
+  elseif #body ~= 1 then
+    report.fail(place, "a rule needs exactly one verdict or function")
+  elseif decision == "send" then
+    return function(req) return edits_of(table.pack(first(req)), place) end
+  elseif not is_rule_function(first) then
+    return verdicts.open(first, decision, place)
+  end
   return function(req)
-    local token = value(req)
+    local token = first(req)
     return token and verdicts.open(token, decision, place) or nil
   end
 end
@@ -36,15 +55,14 @@ local function declare(decision, name, body, place)
     report.fail(place, "a rule's body is { when = { ... }, verdict } or a function")
   end
   local when = shape.named_fields(body, { when = unchecked }, "a rule", place).when
-  if #body ~= 1 then report.fail(place, "a rule needs exactly one verdict or function") end
-
   local list = when ~= nil and conditions.compile(when, decision, place) or {}
   table.insert(rules.declared[decision], {
     name = name,
     where = report.where(place),
     conditions = list,
     names_strangers = conditions.names(list, "sender", "stranger"),
-    action = action_of(body[1], decision, place),
+    action = action_of(body, decision, place),
+    is_default = place.file == "lua/defaults.lua",
   })
 end
 

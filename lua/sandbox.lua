@@ -4,6 +4,8 @@ local agenda = require "agenda"
 local core = require "core.script"
 local report = require "report"
 
+require "bounded"
+
 local sandbox = {}
 
 local function copy_of(library, left_out)
@@ -13,9 +15,6 @@ local function copy_of(library, left_out)
   end
   return copy
 end
-
--- Every string reaches this table through its methods, so it is trimmed in place.
-string.dump = nil -- luacheck: ignore 122
 
 local function lua_library()
   return {
@@ -77,6 +76,13 @@ local function explain_syntax_error(message, path)
     return message .. "; only text in plain quotes may hold accents, curly quotes or no-break spaces"
   end
   return message:find("^attempt to load a binary") and path .. ":1: bytecode is not accepted" or message
+end
+
+---@param path string
+---@param environment table
+function sandbox.run_file(path, environment)
+  local source, problem = core.read(path)
+  sandbox.run(source or report.file_problem(problem), path, environment)
 end
 
 ---@param source string

@@ -61,6 +61,18 @@ shape.seconds = shape.integer(1, 30 * 86400)
 shape.text = shape.text_that("text in quotes, on one line", function(text)
   return text ~= "" and not text:find("%c")
 end)
+
+local is_textual = shape.that("text", function(value)
+  return type(value) == "string" or type(value) == "number"
+end)
+
+---For text that may come from a message. A line end in it would begin a header of the sender's making.
+---@type Shape
+function shape.one_line(value, name, place)
+  local text = tostring(is_textual(value, name, place))
+  return text:find("%c") and text:gsub("%c+", " ") or text
+end
+
 shape.network = shape.text_that('an address or a network such as "10.0.0.0/8"', syntax.is_network)
 
 local is_host = shape.text_that("a host name or an address", function(text)

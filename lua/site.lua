@@ -220,6 +220,12 @@ function site.api.tls(settings)
   site_tls = tls_settings(settings, "tls", report.here())
 end
 
+---Signed bodies are checked against the site's own authorities, and never the system's.
+---@param place Place
+function site.need_authority(place)
+  if not (site_tls and site_tls.ca) then report.fail(place, 'body_signed needs tls { ca = "..." }') end
+end
+
 function site.api.cluster()
   report.not_built(nil, "cluster")
 end
@@ -231,6 +237,7 @@ function site.finish(path)
   if #declared.zones == 0 then
     report.fail(top, 'the site needs a zone, such as: zone "outside" { listen = { "udp:192.0.2.1:5060" } }')
   end
+  declared.authority = site_tls and site_tls.ca
   declared.database = declared.database or shape.path("limen.db", "database", top)
   declared.database_where = declared.database_where or report.where(top)
 end

@@ -1,6 +1,7 @@
 -- The verdicts. An operator holds only a token for each; its contents, which src/policy/verdict.c
 -- reads, stay here, so that they cannot change after they were checked.
 local agenda = require "agenda"
+local edits = require "edits"
 local report = require "report"
 local shape = require "shape"
 local site = require "site"
@@ -22,6 +23,7 @@ verdicts.of_decision = {
   register = { accept = true, deny = true },
   request = { bridge = true, deny = true },
   downgrade = { allow = true, deny = true },
+  send = {},
 }
 
 ---@param verdict table
@@ -56,7 +58,7 @@ function api.deny(status, reason)
     kind = "deny",
     has_status = status ~= nil,
     status = status == nil and 403 or refusal_status(status, "the status of deny"),
-    reason = reason ~= nil and shape.text(reason, "the reason of deny") or nil,
+    reason = reason ~= nil and shape.one_line(reason, "the reason of deny") or nil,
   }
 end
 
@@ -64,7 +66,7 @@ api.registered = {}
 api.dns = {}
 
 local bridge_options = {
-  user = shape.text,
+  user = shape.one_line,
   zone = shape.text,
   floor = shape.one_of { "tls", "sips" },
   ring_timeout = shape.seconds,
@@ -121,10 +123,18 @@ function api.bridge(target, extra)
   return token_for(verdict)
 end
 
+for name, make in pairs(edits) do
+  verdicts.of_decision.send[name] = true
+  api[name] = function(...)
+    local edit = make(...)
+    edit.kind = name
+    return token_for(edit)
+  end
+end
+
 for _, name in ipairs {
   "forward", "proxy", "redirect", "relay", "transfer", "double", "single", "stay_off", "next_target",
-  "stop", "add_header", "set_header", "remove_header", "set_from", "set_to", "set_user", "anonymize",
-  "codecs",
+  "stop", "anonymize", "codecs",
 } do
   api[name] = function() report.not_built(nil, "the verdict " .. name) end
 end
@@ -148,6 +158,12 @@ local function wrong_decision(verdict, decision, place)
   report.fail(report.narrow(place, verdict.kind),
     "%s is a verdict of on.%s, not of on.%s; did you mean %s()?", verdict.kind,
     table.concat(homes, " and on."), decision, table.concat(choices, "() or "))
+end
+
+---@param value any
+---@return boolean
+function verdicts.is_token(value)
+  return contents[value] ~= nil
 end
 
 ---The contents of a token, which must be a verdict of this decision.

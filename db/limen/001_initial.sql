@@ -46,12 +46,29 @@ CREATE TABLE decision (
     source   TEXT NOT NULL,
     party    TEXT,
     to_peer  TEXT,
-    status   INTEGER
+    status   INTEGER,
+    routed_by TEXT,
+    tried    TEXT NOT NULL
 );
 
 CREATE INDEX decision_by_call ON decision (call_id);
 
 CREATE VIEW decisions AS
 SELECT datetime(at, 'unixepoch') AS at, call_id, decision, cause, floor, hop, target, verdict, rule,
-       location, method, sender, sender_name, source, party, to_peer, status, id
+       location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried, id
 FROM decision;
+
+CREATE TABLE refusal (
+    decision TEXT NOT NULL,
+    rule     TEXT NOT NULL,
+    location TEXT NOT NULL,
+    count    INTEGER NOT NULL,
+    first    INTEGER NOT NULL,
+    last     INTEGER NOT NULL,
+    PRIMARY KEY (decision, rule)
+) WITHOUT ROWID;
+
+CREATE VIEW refusals AS
+SELECT decision, rule, location, count, datetime(first, 'unixepoch') AS first_at,
+       datetime(last, 'unixepoch') AS last_at
+FROM refusal;

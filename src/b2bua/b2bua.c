@@ -57,24 +57,23 @@ static struct sip_reply admit_caller(struct router *router, struct inbound *inbo
     return SIP_REPLY(kind == VERDICT_ALLOW ? 0 : 500);
 }
 
-void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, const struct link *from,
+void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, struct inbound *inbound,
                   const struct verdict *verdict)
 {
-    struct inbound inbound = {server_txn_request(txn), *from};
-    bool is_call = inbound.msg->method == SIP_INVITE;
-    struct sip_reply refusal = is_call ? admit_caller(b2bua->router, &inbound) : SIP_REPLY(0);
+    bool is_call = inbound->msg->method == SIP_INVITE;
+    struct sip_reply refusal = is_call ? admit_caller(b2bua->router, inbound) : SIP_REPLY(0);
     if (refusal.status) {
         server_txn_respond(txn, &refusal);
         return;
     }
 
     struct plan plan;
-    plan_make(&plan, b2bua->router, &inbound, verdict);
+    plan_make(&plan, b2bua->router, inbound, verdict);
     if (plan.count == 0)
         server_txn_respond(txn, &plan.refusal);
     else if (is_call)
-        setup_start(b2bua, txn, &inbound.link, &plan, verdict);
+        setup_start(b2bua, txn, &inbound->link, &plan, verdict);
     else
-        relay_to_targets(b2bua, txn, &inbound.link, &plan);
+        relay_to_targets(b2bua, txn, &inbound->link, &plan);
     plan_destroy(&plan);
 }

@@ -19,7 +19,7 @@ void b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
 void b2bua_destroy(struct b2bua *b2bua);
 
 /* Carries out `bridge` for a request outside any dialog. Takes over its transaction. */
-void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, const struct link *from,
+void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, struct inbound *inbound,
                   const struct verdict *verdict);
 
 #endif

@@ -1,5 +1,7 @@
 #include "b2bua/crossing.h"
 
+#include "route/decide.h"
+#include "route/edit.h"
 #include "sip/scan.h"
 #include "sip/status.h"
 
@@ -68,13 +70,27 @@ static void put_header(struct buf *out, const struct crossing *crossing,
         put_redirect_contacts(out, crossing, header->value);
 }
 
-struct sip_content crossing_content(const struct crossing *crossing, struct buf *scratch)
+static const struct verdict *edits_for(const struct crossing *crossing,
+                                       const struct sip_uri *target)
+{
+    return decide_edits(crossing->router, crossing->msg, crossing->from, crossing->to, target);
+}
+
+static struct sip_content content_with(const struct crossing *crossing, const struct verdict *edits,
+                                       struct buf *scratch)
 {
     size_t mark = scratch->len;
     struct str block = crossing->msg->headers;
     for (struct sip_header header; sip_header_next(&block, &header);)
         put_header(scratch, crossing, &header);
-    return (struct sip_content){buf_since(scratch, mark), crossing->msg->body, scratch->overflowed};
+    struct str headers = edit_headers(edits, buf_since(scratch, mark), scratch);
+    return (struct sip_content){headers, crossing->msg->body,
+                                scratch->overflowed || verdict_refuses(edits)};
+}
+
+struct sip_content crossing_content(const struct crossing *crossing, struct buf *scratch)
+{
+    return content_with(crossing, edits_for(crossing, NULL), scratch);
 }
 
 struct str crossing_farewell(const struct crossing *crossing, struct buf *scratch)
@@ -84,7 +100,10 @@ struct str crossing_farewell(const struct crossing *crossing, struct buf *scratc
     struct sip_cursor cursor = sip_cursor(crossing->msg, SIP_H_REASON);
     while (sip_next_line(&cursor, &header.value))
         put_header(scratch, crossing, &header);
-    return scratch->overflowed ? STR_NONE : buf_since(scratch, mark);
+
+    const struct verdict *edits = edits_for(crossing, NULL);
+    struct str headers = edit_headers(edits, buf_since(scratch, mark), scratch);
+    return scratch->overflowed || verdict_refuses(edits) ? STR_NONE : headers;
 }
 
 struct outgoing crossing_request(const struct crossing *crossing, struct buf *scratch)
@@ -105,39 +124,70 @@ struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scr
                               crossing_content(crossing, scratch)};
 }
 
-static void put_sip_uri(struct buf *out, const struct crossing *crossing, const struct sip_uri *uri,
-                        struct str stand_in)
+static struct address_parts visible_parts(const struct crossing *crossing,
+                                          const struct sip_address *address, struct str stand_in)
 {
-    buf_put_text(out, spelling_scheme(crossing->to->spelling.sips));
-    if (uri->user.ptr)
-        BUF_PUT(out, reveals(crossing, uri->user) ? STR("anonymous") : uri->user, "@");
-    buf_put_str(out, !uri->host.ptr || reveals(crossing, uri->host) ? stand_in : uri->host);
-    if (sip_uri_is_phone_number(uri))
-        buf_put_text(out, ";user=phone");
+    const struct sip_uri *uri = &address->uri;
+    return (struct address_parts){
+        .name = reveals(crossing, address->display) ? STR_NONE : address->display,
+        .user = reveals(crossing, uri->user) ? STR("anonymous") : uri->user,
+        .domain = !uri->host.ptr || reveals(crossing, uri->host) ? stand_in : uri->host,
+        .params = sip_uri_is_phone_number(uri) ? STR("user=phone") : STR_NONE,
+    };
 }
 
 static struct str put_address(struct buf *out, const struct crossing *crossing,
-                              const struct sip_address *address, struct str stand_in)
+                              const struct sip_address *address, struct str stand_in,
+                              const struct verdict *edits, enum edit_kind kind)
 {
+    struct address_parts original = visible_parts(crossing, address, stand_in);
+    struct address_parts parts = original;
+    edit_parts(edits, kind, &parts);
+    bool keeps_uri = !sip_uri_is_sip(&address->uri) && !reveals(crossing, address->uri.text) &&
+                     parts.user.ptr == original.user.ptr && parts.domain.ptr == original.domain.ptr;
+
     size_t mark = out->len;
-    if (address->display.len > 0 && !reveals(crossing, address->display))
-        BUF_PUT(out, address->display, " ");
-    buf_put_char(out, '<');
-    if (!sip_uri_is_sip(&address->uri) && !reveals(crossing, address->uri.text))
+    BUF_PUT(out, parts.name, parts.name.len > 0 ? " <" : "<");
+    if (keeps_uri)
         buf_put_str(out, address->uri.text);
     else
-        put_sip_uri(out, crossing, &address->uri, stand_in);
+        BUF_PUT(out, spelling_scheme(crossing->to->spelling.sips), parts.user,
+                parts.user.len > 0 ? "@" : "", parts.domain, parts.params.len > 0 ? ";" : "",
+                parts.params);
     buf_put_char(out, '>');
     return buf_since(out, mark);
 }
 
-struct opening crossing_opening(const struct crossing *crossing, const struct target *target,
-                                struct buf *scratch)
+static struct str put_request_uri(struct buf *out, struct sip_uri uri, const struct verdict *edits)
+{
+    size_t mark = out->len;
+    struct address_parts parts = {.user = uri.user};
+    edit_parts(edits, EDIT_SET_USER, &parts);
+    uri.user = parts.user;
+    spelling_put_request_uri(out, &uri, sip_uri_is_sips(&uri));
+    return buf_since(out, mark);
+}
+
+/* What stands in From for a host that must not cross. Never a domain of ours for a stranger, who
+ * would pass for one of its users. */
+static struct str sender_stand_in(const struct crossing *crossing)
+{
+    struct str own_host = str_from(crossing->to->flow.listener->host);
+    bool would_vouch = crossing->from->party.kind == PARTY_STRANGER &&
+                       site_domain(router_site(crossing->router), own_host).ptr;
+    return would_vouch ? STR("anonymous.invalid") : own_host;
+}
+
+struct outgoing crossing_first_request(const struct crossing *crossing, const struct target *target,
+                                       struct opening *opening, struct buf *scratch)
 {
     const struct sip_msg *request = crossing->msg;
-    struct opening opening = {.uri = target->uri, .route = target->route};
-    opening.from =
-        put_address(scratch, crossing, &request->from, str_from(target->link.flow.listener->host));
-    opening.to = put_address(scratch, crossing, &request->to, target->domain);
-    return opening;
+    const struct verdict *edits = edits_for(crossing, &target->uri);
+    opening->route = target->route;
+    opening->uri = put_request_uri(scratch, target->uri, edits);
+    opening->from = put_address(scratch, crossing, &request->from, sender_stand_in(crossing), edits,
+                                EDIT_SET_FROM);
+    opening->to = put_address(scratch, crossing, &request->to, target->domain, edits, EDIT_SET_TO);
+    return (struct outgoing){request->method_name, content_with(crossing, edits, scratch),
+                             request->max_forwards};
 }

@@ -13,17 +13,18 @@ struct crossing {
     const struct link *to;
 };
 
-/* Each result points into the message, and into what it writes to `scratch`. */
+/* Each result points into the message, and into what it writes to `scratch`. Each has had the edits
+ * of on.send; if a rule failed, its content is marked incomplete. */
 
 struct sip_content crossing_content(const struct crossing *crossing, struct buf *scratch);
 struct outgoing crossing_request(const struct crossing *crossing, struct buf *scratch);
 struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scratch);
 
-/* The headers that say why, for the BYE or CANCEL that a BYE or CANCEL causes. */
+/* The headers for the BYE or CANCEL that a BYE or CANCEL causes. It goes even if a rule fails. */
 struct str crossing_farewell(const struct crossing *crossing, struct buf *scratch);
 
-/* From and To for a new leg to `target`, in that leg's scheme (RFC 5630 section 5.1.1). */
-struct opening crossing_opening(const struct crossing *crossing, const struct target *target,
-                                struct buf *scratch);
+/* A request outside any dialog. From and To take the new leg's scheme (RFC 5630 section 5.1.1). */
+struct outgoing crossing_first_request(const struct crossing *crossing, const struct target *target,
+                                       struct opening *opening, struct buf *scratch);
 
 #endif

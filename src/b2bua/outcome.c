@@ -40,6 +40,12 @@ void outcome_consider_own(struct outcome *outcome, const struct link *target, un
              true);
 }
 
+void outcome_consider_unsent(struct outcome *outcome, const struct link *target,
+                             const struct outgoing *request)
+{
+    outcome_consider_own(outcome, target, request->content.is_incomplete ? 500 : 503);
+}
+
 void outcome_destroy(struct outcome *outcome)
 {
     free(outcome->storage);

@@ -17,6 +17,10 @@ void outcome_consider(struct outcome *outcome, const struct crossing *crossing);
 /* One that we met on the way to `target`: 408 for silence, 503 for the transport. */
 void outcome_consider_own(struct outcome *outcome, const struct link *target, unsigned status);
 
+/* A request that could not be sent at all. */
+void outcome_consider_unsent(struct outcome *outcome, const struct link *target,
+                             const struct outgoing *request);
+
 /* Any other of our own. */
 void outcome_consider_reply(struct outcome *outcome, const struct sip_reply *reply);
 

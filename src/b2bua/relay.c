@@ -69,31 +69,30 @@ static struct crossing crossing_to(const struct relay *relay, const struct link 
 }
 
 static void send_in(struct relay *relay, struct dialog *dialog, struct link *link,
-                    struct buf *scratch)
+                    const struct outgoing *request)
 {
     struct attempt *attempt = &relay->attempts[relay->pending];
-    struct crossing crossing = crossing_to(relay, link);
-    struct outgoing request = crossing_request(&crossing, scratch);
     *attempt = (struct attempt){relay, *link};
-    if (agent_send(relay->b2bua->agent, dialog, link, &request, on_client_event, attempt))
+    if (agent_send(relay->b2bua->agent, dialog, link, request, on_client_event, attempt))
         relay->pending++;
     else
-        outcome_consider_own(&relay->outcome, link, 503);
+        outcome_consider_unsent(&relay->outcome, link, request);
 }
 
 static void send_to_target(struct relay *relay, const struct target *target)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct opening opening;
     struct link link = target->link;
     struct crossing crossing = crossing_to(relay, &link);
-    struct opening opening = crossing_opening(&crossing, target, &scratch);
+    struct outgoing request = crossing_first_request(&crossing, target, &opening, &scratch);
 
     struct dialog dialog;
     if (!dialog_open(&dialog, &relay->b2bua->router->runtime->random, &opening)) {
         outcome_consider_own(&relay->outcome, &link, 500);
         return;
     }
-    send_in(relay, &dialog, &link, &scratch);
+    send_in(relay, &dialog, &link, &request);
     dialog_destroy(&dialog);
 }
 
@@ -115,6 +114,8 @@ void relay_between(struct b2bua *b2bua, struct server_txn *txn, const struct leg
     if (!relay)
         return;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    send_in(relay, &to->dialog, &to->link, &scratch);
+    struct crossing crossing = crossing_to(relay, &to->link);
+    struct outgoing request = crossing_request(&crossing, &scratch);
+    send_in(relay, &to->dialog, &to->link, &request);
     finish_if_idle(relay);
 }

@@ -50,10 +50,10 @@ static void destroy(struct setup *setup, struct str headers)
     free(setup);
 }
 
-static void fail(struct setup *setup, const struct sip_reply *reply, struct str cancel_headers)
+static void fail(struct setup *setup, const struct sip_reply *reply)
 {
     server_txn_respond(setup->invite, reply);
-    destroy(setup, cancel_headers);
+    destroy(setup, STR_NONE);
 }
 
 /* A 6xx speaks for every target (RFC 3261 section 16.7, step 5). */
@@ -63,7 +63,7 @@ static void fail_if_hopeless(struct setup *setup)
     for (size_t i = 0; i < setup->branch_count; i++)
         is_ringing |= setup->branches[i].invitation != NULL;
     if (!is_ringing || setup->outcome.reply.status >= 600)
-        fail(setup, &setup->outcome.reply, STR_NONE);
+        fail(setup, &setup->outcome.reply);
 }
 
 static void give_up_branch(struct branch *branch, const struct sip_reply *reply)
@@ -110,7 +110,7 @@ static bool pass_response(struct setup *setup, struct call *call, const struct s
 static struct sip_reply admit_answer(struct setup *setup, const struct invitation_event *event)
 {
     struct link *callee = &event->leg->link;
-    struct inbound inbound = {server_txn_request(setup->invite), setup->caller};
+    struct inbound inbound = {.msg = server_txn_request(setup->invite), .link = setup->caller};
     if (guard_minimum(&callee->guard) != SECURITY_SIPS)
         return SIP_REPLY(0);
 
@@ -167,14 +167,19 @@ static void on_invitation_event(void *owner, const struct invitation_event *even
 static void on_cancel(void *owner, const struct sip_msg *cancel)
 {
     struct setup *setup = owner;
-    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct crossing crossing = {setup->b2bua->router, cancel, &setup->caller, NULL};
-    fail(setup, &SIP_REPLY(487), crossing_farewell(&crossing, &scratch));
+    for (size_t i = 0; i < setup->branch_count; i++) {
+        struct branch *branch = &setup->branches[i];
+        BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+        struct crossing crossing = {setup->b2bua->router, cancel, &setup->caller, &branch->link};
+        if (branch->invitation)
+            drop_branch(branch, crossing_farewell(&crossing, &scratch));
+    }
+    fail(setup, &SIP_REPLY(487));
 }
 
 static void on_ring_limit(struct timer *timer)
 {
-    fail(CONTAINER_OF(timer, struct setup, ring_limit), &SIP_REPLY(408), STR_NONE);
+    fail(CONTAINER_OF(timer, struct setup, ring_limit), &SIP_REPLY(408));
 }
 
 static void ring(struct setup *setup, const struct target *target)
@@ -186,12 +191,12 @@ static void ring(struct setup *setup, const struct target *target)
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = {setup->b2bua->router, server_txn_request(setup->invite),
                                 &setup->caller, &target->link};
-    struct opening opening = crossing_opening(&crossing, target, &scratch);
-    struct outgoing invite = crossing_request(&crossing, &scratch);
+    struct opening opening;
+    struct outgoing invite = crossing_first_request(&crossing, target, &opening, &scratch);
     branch->invitation = invitation_open(setup->b2bua->agent, &target->link, &opening, &invite,
                                          on_invitation_event, branch);
     if (!branch->invitation)
-        outcome_consider_own(&setup->outcome, &target->link, 503);
+        outcome_consider_unsent(&setup->outcome, &target->link, &invite);
 }
 
 void setup_start(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
@@ -220,5 +225,5 @@ void setup_start(struct b2bua *b2bua, struct server_txn *invite, const struct li
 void setups_fail_all(struct b2bua *b2bua)
 {
     for (struct list *node; (node = list_pop(&b2bua->setups));)
-        fail(CONTAINER_OF(node, struct setup, node), &SIP_REPLY(503), STR_NONE);
+        fail(CONTAINER_OF(node, struct setup, node), &SIP_REPLY(503));
 }

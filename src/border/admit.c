@@ -14,9 +14,10 @@ static void admit_to_dialog(struct border *border, const struct arrival *arrival
         leg_receive(leg, arrival);
 }
 
-static void carry_out(struct border *border, const struct arrival *arrival, const struct link *from,
-                      const struct verdict *verdict)
+static void carry_out(struct border *border, const struct arrival *arrival, struct inbound *inbound)
 {
+    const struct link *from = &inbound->link;
+    const struct verdict *verdict = decide_request(&border->router, inbound);
     struct sip_reply refusal = {.status = verdict->status, .reason = verdict->reason};
 
     /* A known sender's refusal has a transaction, so that a retransmission is not judged again. */
@@ -29,7 +30,7 @@ static void carry_out(struct border *border, const struct arrival *arrival, cons
         return;
 
     if (verdict->kind == VERDICT_BRIDGE)
-        b2bua_bridge(&border->b2bua, txn, from, verdict);
+        b2bua_bridge(&border->b2bua, txn, inbound, verdict);
     else if (verdict->kind == VERDICT_ACCEPT)
         registrar_accept(&border->router, txn, from);
     else
@@ -41,7 +42,7 @@ static void admit_new(struct border *border, const struct arrival *arrival)
     struct inbound inbound = {.msg = arrival->msg, .link.flow = *arrival->flow};
     inbound.link.guard.floor = security_floor_of(arrival->msg, flow_transport(arrival->flow));
     if (sender_identify(border, arrival, &inbound.link.party))
-        carry_out(border, arrival, &inbound.link, decide_request(&border->router, &inbound));
+        carry_out(border, arrival, &inbound);
 }
 
 void admit_request(struct border *border, const struct flow *flow, const struct sip_msg *request)

@@ -4,6 +4,7 @@
 
 #include "border/admit.h"
 #include "route/reach.h"
+#include "route/tally.h"
 
 static void on_received(void *owner, const struct flow *flow, const struct sip_msg *msg)
 {
@@ -60,6 +61,7 @@ void border_free(struct border *border)
 {
     if (!border)
         return;
+    tally_flush(&border->router);
     if (border->router.store)
         store_settle(border->router.store);
     txns_mute(&border->txns);

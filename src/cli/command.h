@@ -2,8 +2,7 @@
 #ifndef LIMEN_CLI_COMMAND_H
 #define LIMEN_CLI_COMMAND_H
 
-#include <jansson.h>
-
+#include "base/json.h"
 #include "config/config.h"
 
 enum exit_status {

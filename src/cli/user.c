@@ -6,7 +6,6 @@
 #include "cli/command.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
-#include "ops/control.h"
 
 enum {
     PASSWORD_SIZE = 1024

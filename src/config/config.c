@@ -4,6 +4,7 @@
 
 #include "config/read_site.h"
 #include "config/syntax.h"
+#include "config/tools.h"
 #include "policy/view.h"
 #include "script/library.h"
 
@@ -20,6 +21,7 @@ static RAISES int load(lua_State *lua)
     const struct loading *loading = lua_touserdata(lua, 1);
     struct config *config = loading->config;
     syntax_open(lua);
+    tools_open(lua);
     view_open(lua, &config->policy);
 
     library_push_function(lua, "loader", "load_site");

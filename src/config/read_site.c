@@ -54,8 +54,10 @@ static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zon
     for (size_t i = 0; i < zone->digest_count; i++)
         expect(lua, digest_algorithm_parse(field_item_str(lua, "digest", i), &zone->digests[i]));
 
-    if (lua_getfield(lua, -1, "tls") == LUA_TTABLE && with_keys)
+    if (lua_getfield(lua, -1, "tls") == LUA_TTABLE && with_keys) {
+        zone->tls_declared_at = field_keep(lua, "where", &site->arena).ptr;
         zone->tls = read_tls(lua);
+    }
     lua_pop(lua, 1);
 }
 
@@ -124,14 +126,43 @@ static RAISES void read_peers(lua_State *lua, struct site *site)
     }
 }
 
+static RAISES struct str plan_text(lua_State *lua, const char *field, struct arena *arena)
+{
+    return arena ? field_keep(lua, field, arena) : field_str(lua, field);
+}
+
+RAISES struct numbering read_numbering(lua_State *lua, struct arena *arena)
+{
+    struct numbering numbering;
+    numbering.country = plan_text(lua, "country", arena);
+    numbering.international = plan_text(lua, "international", arena);
+    numbering.national = plan_text(lua, "national", arena);
+    numbering.area = plan_text(lua, "area", arena);
+    numbering.national_digits = (size_t)field_integer(lua, "national_digits");
+    numbering.shortest = (size_t)field_integer(lua, "shortest");
+    return numbering;
+}
+
+static RAISES struct str *read_texts(lua_State *lua, struct site *site, const char *field,
+                                     size_t *count)
+{
+    *count = field_length(lua, field);
+    struct str *texts = value_alloc(lua, &site->arena, *count, sizeof(struct str));
+    for (size_t i = 0; i < *count; i++)
+        texts[i] = value_keep(lua, &site->arena, field_item_str(lua, field, i));
+    return texts;
+}
+
 RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
 {
     site->database = field_keep(lua, "database", &site->arena).ptr;
     site->database_declared_at = field_keep(lua, "database_where", &site->arena).ptr;
-    site->domain_count = field_length(lua, "domains");
-    site->domains = value_alloc(lua, &site->arena, site->domain_count, sizeof(struct str));
-    for (size_t i = 0; i < site->domain_count; i++)
-        site->domains[i] = value_keep(lua, &site->arena, field_item_str(lua, "domains", i));
+    site->domains = read_texts(lua, site, "domains", &site->domain_count);
+    site->files = read_texts(lua, site, "files", &site->file_count);
+    site->authority = tls_authority_load(field_str(lua, "authority").ptr);
+    if (lua_getfield(lua, -1, "numbering") == LUA_TTABLE)
+        site->numbering = read_numbering(lua, &site->arena);
+    lua_pop(lua, 1);
 
     read_zones(lua, site, with_keys);
     read_listeners(lua, site);

@@ -8,4 +8,7 @@
 /* Reads the table on top of the stack. Whatever it allocates belongs to `site` at once. */
 RAISES void read_site(lua_State *lua, struct site *site, bool with_keys);
 
+/* Likewise for a numbering plan. With no arena, its text stays Lua's. */
+RAISES struct numbering read_numbering(lua_State *lua, struct arena *arena);
+
 #endif

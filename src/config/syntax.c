@@ -3,10 +3,15 @@
 #include "base/glob.h"
 #include "script/library.h"
 #include "script/value.h"
+#include "sip/address.h"
+#include "sip/escape.h"
 #include "sip/header.h"
 #include "sip/scan.h"
-#include "sip/uri.h"
 #include "site/endpoint.h"
+
+enum {
+    LONGEST_USER = 2048
+};
 
 static RAISES void set_text(lua_State *lua, const char *field, struct str text)
 {
@@ -53,6 +58,46 @@ static RAISES int parse_uri(lua_State *lua)
     return push_endpoint(lua, &endpoint);
 }
 
+/* A sip or sips address as { name, user, domain, params }, each as it is written. */
+static RAISES int parse_address(lua_State *lua)
+{
+    struct sip_address address;
+    const struct sip_uri *uri = &address.uri;
+    struct str text = value_check_str(lua, 1);
+    bool is_bare = !str_contains(text, '<');
+    address.display = address.params = STR_NONE;
+    if (!(is_bare ? sip_uri_parse(text, &address.uri) : sip_address_parse(text, &address)) ||
+        !sip_uri_is_sip(uri) || uri->password.ptr || uri->headers.ptr || address.params.len > 0 ||
+        str_contains(text, '\r') || str_contains(text, '\n'))
+        return 0;
+
+    const char *end = uri->text.ptr + uri->text.len;
+    lua_newtable(lua);
+    set_text(lua, "name", address.display.ptr ? address.display : STR(""));
+    set_text(lua, "user", uri->user.ptr ? uri->user : STR(""));
+    set_text(lua, "domain",
+             str_between(uri->host.ptr, uri->params.ptr ? uri->params.ptr - 1 : end));
+    set_text(lua, "params", uri->params.ptr ? uri->params : STR(""));
+    return 1;
+}
+
+static RAISES int escape_user(lua_State *lua)
+{
+    BUF_LOCAL(user, LONGEST_USER);
+    sip_put_escaped_user(&user, value_check_str(lua, 1));
+    luaL_argcheck(lua, !user.overflowed, 1, "the user part is too long");
+    value_push(lua, buf_str(&user));
+    return 1;
+}
+
+static RAISES int full_header_name(lua_State *lua)
+{
+    struct str name = value_check_str(lua, 1);
+    enum sip_header_id id = sip_header_named(name);
+    value_push(lua, id == SIP_H_OTHER ? name : sip_header_name(id));
+    return 1;
+}
+
 static RAISES int is_network(lua_State *lua)
 {
     struct network network;
@@ -75,8 +120,15 @@ static RAISES int matches_glob(lua_State *lua)
 RAISES void syntax_open(lua_State *lua)
 {
     static const luaL_Reg functions[] = {
-        {"endpoint", parse_endpoint}, {"uri", parse_uri},     {"is_network", is_network},
-        {"is_token", is_token},       {"glob", matches_glob}, {NULL, NULL},
+        {"endpoint", parse_endpoint},
+        {"uri", parse_uri},
+        {"is_network", is_network},
+        {"is_token", is_token},
+        {"glob", matches_glob},
+        {"address", parse_address},
+        {"escape_user", escape_user},
+        {"full_header_name", full_header_name},
+        {NULL, NULL},
     };
     luaL_newlib(lua, functions);
     library_provide(lua, "core.syntax");

@@ -28,7 +28,7 @@ struct client_txn *agent_send(struct agent *agent, struct dialog *dialog, struct
 {
     struct sip_request request;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (!prepare(agent, dialog, link, &scratch, &request))
+    if (outgoing->content.is_incomplete || !prepare(agent, dialog, link, &scratch, &request))
         return NULL;
 
     request.method = outgoing->method;
@@ -56,7 +56,7 @@ void agent_send_ack(struct agent *agent, const struct dialog *dialog, struct lin
 
     ack.method = STR("ACK");
     ack.cseq = cseq;
-    ack.content = content;
+    ack.content = content.is_incomplete ? SIP_NO_CONTENT : content; /* it must go regardless */
     *copy = repeater_to(agent->txns, &link->flow, &link->guard);
     client_send_ack(copy, &ack);
 }

@@ -6,7 +6,7 @@
 #include "sip/scan.h"
 #include "sip/uri.h"
 
-static struct str str_from_asn1(const ASN1_STRING *string)
+struct str str_from_asn1(const ASN1_STRING *string)
 {
     return (struct str){(const char *)ASN1_STRING_get0_data(string),
                         (size_t)ASN1_STRING_length(string)};

@@ -21,4 +21,6 @@ void identity_put_names(struct buf *out, X509 *certificate);
 
 bool identity_is_among(const struct identity *identity, struct str names);
 
+struct str str_from_asn1(const ASN1_STRING *string);
+
 #endif

@@ -122,6 +122,24 @@ void tls_context_free(struct tls_context *context)
     free(context);
 }
 
+int tls_days_left(const struct tls_context *context)
+{
+    int days;
+    int seconds;
+    const ASN1_TIME *end = X509_get0_notAfter(SSL_CTX_get0_certificate(context->openssl));
+    return ASN1_TIME_diff(&days, &seconds, NULL, end) == 1 && days >= 0 && seconds >= 0 ? days : -1;
+}
+
+X509_STORE *tls_authority_load(const char *path)
+{
+    X509_STORE *store = path ? X509_STORE_new() : NULL;
+    if (store && X509_STORE_load_file(store, path) == 1)
+        return store;
+    X509_STORE_free(store);
+    ERR_clear_error();
+    return NULL;
+}
+
 /* Phones show their maker's certificate unasked. They get in, and it proves nothing. */
 static int admit_unproven(int verified, X509_STORE_CTX *chain)
 {

@@ -27,6 +27,13 @@ struct tls_context;
 struct tls_context *tls_context_new(const struct tls_settings *settings, struct error *error);
 void tls_context_free(struct tls_context *context);
 
+/* Whole days until our certificate expires; negative once it has. */
+int tls_days_left(const struct tls_context *context);
+
+/* The authorities in a PEM file, for X509_STORE_free(). NULL if there is no path or no such file.
+ */
+X509_STORE *tls_authority_load(const char *path);
+
 SSL *tls_accept(struct tls_context *context);
 
 /* The handshake fails unless the server proves `identity`, which must outlive the session. */

@@ -99,7 +99,7 @@ void accounts_apply(const struct accounts *accounts, const json_t *request,
     *job = (struct job){.accounts = *accounts, .handler = handler, .owner = owner};
 
     struct account *account = &job->account;
-    struct str command = str_from(json_string_value(json_object_get(request, "command")));
+    struct str command = json_member(request, "command");
     bool adds = str_equal(command, STR("user add"));
     if (!copy_string(json_object_get(request, "user"), account->aor.text, AOR_SIZE) ||
         (adds && !read_digests(json_object_get(request, "digests"), account))) {

@@ -3,9 +3,8 @@
 #ifndef LIMEN_OPS_ACCOUNTS_H
 #define LIMEN_OPS_ACCOUNTS_H
 
-#include <jansson.h>
-
 #include "auth/users.h"
+#include "base/json.h"
 #include "location/location.h"
 
 struct accounts {

@@ -59,22 +59,9 @@ void session_answer(struct session *session, json_t *answer)
     free(line);
 }
 
-json_t *json_text(struct str text)
-{
-    json_t *string = json_stringn(text.ptr ? text.ptr : "", text.len);
-    char *ascii = string ? NULL : str_dup(text);
-    for (size_t i = 0; ascii && i < text.len; i++)
-        if ((unsigned char)ascii[i] >= 0x80)
-            ascii[i] = '?';
-    if (ascii)
-        string = json_stringn(ascii, text.len);
-    free(ascii);
-    return string;
-}
-
 void session_fail(struct session *session, const char *reason)
 {
-    session_answer(session, json_pack("{so}", "error", json_text(str_from(reason))));
+    session_answer(session, json_pack("{so}", "error", json_c_text(reason)));
 }
 
 static void on_readable(struct bufferevent *stream, void *argument)

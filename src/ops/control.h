@@ -2,9 +2,8 @@
 #ifndef LIMEN_OPS_CONTROL_H
 #define LIMEN_OPS_CONTROL_H
 
-#include <jansson.h>
-
 #include "base/file.h"
+#include "base/json.h"
 #include "net/loop.h"
 
 struct control;
@@ -23,8 +22,5 @@ void control_close(struct control *control);
 /* Takes over `answer`, which is NULL for want of memory. */
 void session_answer(struct session *session, json_t *answer);
 void session_fail(struct session *session, const char *reason);
-
-/* A JSON string of any bytes: those that are not UTF-8 become '?'. */
-json_t *json_text(struct str text);
 
 #endif

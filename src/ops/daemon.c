@@ -62,7 +62,7 @@ static void on_account_changed(void *session, const char *failure, bool existed)
 static void on_command(void *owner, struct session *session, const json_t *request)
 {
     struct daemon *daemon = owner;
-    struct str command = str_from(json_string_value(json_object_get(request, "command")));
+    struct str command = json_member(request, "command");
     struct accounts accounts = {daemon->store, &daemon->border->users, &daemon->border->location};
     if (str_equal(command, STR("user add")) || str_equal(command, STR("user remove")))
         accounts_apply(&accounts, request, on_account_changed, session);

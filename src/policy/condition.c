@@ -23,6 +23,8 @@ static RAISES void read_pattern(lua_State *lua, struct arena *arena, enum fact f
         pattern->kind = lua_toboolean(lua, -1) ? PATTERN_PRESENT : PATTERN_ABSENT;
     else if (fact == FACT_SOURCE && network_parse(pattern->text, &pattern->network))
         pattern->kind = PATTERN_NETWORK;
+    else if (fact == FACT_TIME)
+        pattern->kind = PATTERN_PERIOD;
     else
         compile_glob(pattern);
 }
@@ -52,6 +54,16 @@ static inline bool starts_with(struct str value, struct str prefix)
     return true;
 }
 
+/* From its start up to its end, across midnight if need be. Times sort as text. */
+static bool period_has(struct str period, struct str time)
+{
+    const char *start = period.ptr;
+    const char *end = period.ptr + period.len - time.len;
+    bool has_started = memcmp(time.ptr, start, time.len) >= 0;
+    bool has_ended = memcmp(time.ptr, end, time.len) >= 0;
+    return memcmp(start, end, time.len) < 0 ? has_started && !has_ended : has_started || !has_ended;
+}
+
 static inline bool fits(const struct pattern *pattern, struct str value, const struct facts *facts)
 {
     if (!value.ptr)
@@ -64,7 +76,9 @@ static inline bool fits(const struct pattern *pattern, struct str value, const s
     case PATTERN_GLOB:
         return glob_matches(pattern->text, value);
     case PATTERN_NETWORK:
-        return network_contains(&pattern->network, &facts->question->from->flow.remote);
+        return facts && network_contains(&pattern->network, &facts->question->from->flow.remote);
+    case PATTERN_PERIOD:
+        return period_has(pattern->text, value);
     default:
         return pattern->kind == PATTERN_PRESENT;
     }
@@ -77,6 +91,11 @@ static inline bool any_fits(const struct condition *condition, struct str value,
         if (fits(&condition->patterns[i], value, facts))
             return true;
     return false;
+}
+
+bool condition_fits(const struct condition *condition, struct str value)
+{
+    return any_fits(condition, value, NULL);
 }
 
 /* Every line counts, so that a harmless first one cannot hide a second. */

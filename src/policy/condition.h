@@ -10,13 +10,14 @@ enum pattern_kind {
     PATTERN_PREFIX,
     PATTERN_GLOB,
     PATTERN_NETWORK,
+    PATTERN_PERIOD, /* "18:00-08:00" */
     PATTERN_PRESENT,
     PATTERN_ABSENT,
 };
 
 struct pattern {
     enum pattern_kind kind;
-    struct str text;
+    struct str text; /* terminated; that of a prefix leaves out its star */
     struct network network;
 };
 
@@ -31,5 +32,13 @@ struct condition {
 RAISES void condition_read(lua_State *lua, struct arena *arena, struct condition *condition);
 
 bool condition_holds(const struct condition *condition, struct facts *facts);
+
+/* Whether it would hold for this value of its fact, which is not `source`. */
+bool condition_fits(const struct condition *condition, struct str value);
+
+static inline struct str pattern_as_written(const struct pattern *pattern)
+{
+    return (struct str){pattern->text.ptr, pattern->text.len + (pattern->kind == PATTERN_PREFIX)};
+}
 
 #endif

@@ -4,6 +4,7 @@
 static const struct script_budget budget_per_function = {.instructions = 1000000, .cpu_millis = 50};
 
 static const struct verdict failed = {.kind = VERDICT_ERROR, .status = 500};
+static const struct verdict no_edits = {.kind = VERDICT_EDIT};
 
 struct function_call {
     struct policy *policy;
@@ -35,32 +36,30 @@ static const struct verdict *ask_function(struct policy *policy, const struct ru
     return ran ? call.verdict : &failed;
 }
 
-static bool all_conditions_hold(const struct rule *rule, struct facts *facts)
-{
-    for (size_t i = 0; i < rule->condition_count; i++)
-        if (!condition_holds(&rule->conditions[i], facts))
-            return false;
-    return true;
-}
-
 /* NULL if the rule has nothing to say. */
-static const struct verdict *try_rule(struct policy *policy, const struct rule *rule,
-                                      struct facts *facts)
+static const struct verdict *try_rule(struct policy *policy, struct rule *rule, struct facts *facts)
 {
-    if (!all_conditions_hold(rule, facts))
+    rule->latest = RULE_UNMET;
+    if (rule_unmet_condition(rule, facts))
         return NULL;
     const struct verdict *verdict =
         rule->verdict ? rule->verdict : ask_function(policy, rule, facts);
 
     /* So that a forgotten condition never makes an open relay. */
     bool is_stranger = facts->question->from->party.kind == PARTY_STRANGER;
-    if (verdict && verdict_permits(verdict) && is_stranger && !rule->names_strangers)
-        return NULL;
-    return verdict;
+    if (!verdict)
+        rule->latest = RULE_PASSED;
+    else if (verdict_permits(verdict) && is_stranger && !rule->names_strangers)
+        rule->latest = RULE_NOT_FOR_STRANGERS;
+    else
+        rule->latest = RULE_APPLIED;
+
+    rule->hits += rule->latest == RULE_APPLIED;
+    return rule->latest == RULE_APPLIED ? verdict : NULL;
 }
 
 /* An error in a tail call, or for want of memory, has no line of its own. */
-static struct ruling failure(struct policy *policy, const struct rule *rule, const char *cause)
+static struct ruling failure(struct policy *policy, struct rule *rule, const char *cause)
 {
     if (cause)
         error_format(&policy->failure, "%s", cause);
@@ -72,18 +71,26 @@ static struct ruling failure(struct policy *policy, const struct rule *rule, con
 struct ruling policy_decide(struct policy *policy, const struct question *question)
 {
     struct facts facts;
+    struct arena *returned = &policy->returned[question->decision];
     facts_init(&facts, policy->site, question);
-    arena_clear(&policy->returned[question->decision]);
+    arena_clear(returned);
 
+    const struct verdict *edits = &no_edits;
     const struct rules *rules = &policy->rules[question->decision];
-    for (const struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
+    for (struct rule *rule = rules->items; rule < rules->items + rules->count; rule++) {
         const struct verdict *verdict = try_rule(policy, rule, &facts);
         if (facts.scratch.overflowed)
             return failure(policy, rule, "the request's addresses are too long to judge");
+        if (!verdict)
+            continue;
         if (verdict == &failed)
             return failure(policy, rule, NULL);
-        if (verdict)
+        if (verdict->kind != VERDICT_EDIT)
             return (struct ruling){rule, verdict, NULL};
+        if (!(edits = verdict_join_edits(returned, edits, verdict)))
+            return failure(policy, rule, "out of memory");
     }
+    if (question->decision == DECISION_SEND)
+        return (struct ruling){NULL, edits, NULL};
     return failure(policy, &rules->items[rules->count - 1], "no rule gave a verdict");
 }

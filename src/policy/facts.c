@@ -1,5 +1,8 @@
 #include "policy/facts.h"
 
+#include <time.h>
+
+#include "net/smime.h"
 #include "sip/escape.h"
 
 static struct str truth(bool is_true)
@@ -35,6 +38,21 @@ static struct str domain_of(struct facts *facts, const struct sip_uri *uri)
 static struct str scheme_of(struct facts *facts, const struct sip_uri *uri)
 {
     return written_by(facts, buf_put_lower, sip_uri_scheme_name(uri));
+}
+
+static struct str number_of(struct facts *facts, const struct sip_uri *uri)
+{
+    struct str dialled = user_of(facts, uri);
+    size_t mark = facts->scratch.len;
+    bool is_number = numbering_put_e164(&facts->scratch, &facts->site->numbering, dialled);
+    return is_number ? buf_since(&facts->scratch, mark) : STR_NONE;
+}
+
+static struct str decimal(struct facts *facts, unsigned number)
+{
+    size_t mark = facts->scratch.len;
+    buf_put_number(&facts->scratch, number);
+    return buf_since(&facts->scratch, mark);
 }
 
 /* A REGISTER names its subject in To. */
@@ -91,6 +109,12 @@ static struct str claimed(struct facts *facts, enum fact fact)
         return truth(is_retargeted(msg));
     case FACT_OUR_DOMAIN:
         return truth(is_our_domain(facts->site, msg));
+    case FACT_NUMBER:
+        return number_of(facts, subject_of(msg));
+    case FACT_FROM_NUMBER:
+        return number_of(facts, &msg->from.uri);
+    case FACT_STATUS:
+        return msg->is_request ? STR_NONE : decimal(facts, msg->status);
     default:
         return STR_NONE;
     }
@@ -134,9 +158,29 @@ static struct str proven(struct facts *facts, enum fact fact)
         return question->proven_names.len > 0 ? question->proven_names : STR_NONE;
     case FACT_FLOOR:
         return str_from(security_floor_name(question->floor));
+    case FACT_BODY_SIGNED:
+        return truth(smime_body_is_signed(question->msg, facts->site->authority));
+    case FACT_DEPTH:
+        return decimal(facts, question->depth);
     default:
         return STR_NONE;
     }
+}
+
+/* The C locale, which is never left, has English weekdays. */
+static struct str of_the_clock(struct facts *facts, enum fact fact)
+{
+    struct tm local;
+    char text[32];
+    time_t now = facts->question->time;
+    if (!localtime_r(&now, &local))
+        return STR_NONE;
+    size_t length = strftime(text, sizeof text,
+                             fact == FACT_TIME   ? "%R"
+                             : fact == FACT_DATE ? "%F"
+                                                 : "%a",
+                             &local);
+    return written_by(facts, buf_put_lower, (struct str){text, length});
 }
 
 static struct str onward(struct facts *facts, enum fact fact)
@@ -149,9 +193,9 @@ static struct str onward(struct facts *facts, enum fact fact)
     case FACT_TO_ZONE:
         return to ? str_from(to->flow.listener->zone) : STR_NONE;
     case FACT_HOP:
-        return question->weaker ? str_from(security_name(question->hop)) : STR_NONE;
+        return question->party ? str_from(security_name(question->hop)) : STR_NONE;
     case FACT_PARTY:
-        return question->weaker ? str_from(party_role_name(question->weaker)) : STR_NONE;
+        return question->party ? str_from(party_role_name(question->party)) : STR_NONE;
     case FACT_CAUSE:
         return str_from(cause_name(question->cause));
     case FACT_TARGET_USER:
@@ -166,35 +210,43 @@ static struct str onward(struct facts *facts, enum fact fact)
 static const struct {
     const char *name;
     struct str (*work_out)(struct facts *, enum fact);
-    bool is_boolean;
+    enum fact_type type;
 } table[FACT_COUNT] = {
-    [FACT_METHOD] = {"method", claimed, false},
-    [FACT_SCHEME] = {"scheme", claimed, false},
-    [FACT_USER] = {"user", claimed, false},
-    [FACT_DOMAIN] = {"domain", claimed, false},
-    [FACT_FROM_USER] = {"from_user", claimed, false},
-    [FACT_FROM_DOMAIN] = {"from_domain", claimed, false},
-    [FACT_TO_SCHEME] = {"to_scheme", claimed, false},
-    [FACT_HEADER] = {"header", claimed, false},
-    [FACT_VIA_ALL_TLS] = {"via_all_tls", claimed, true},
-    [FACT_RETARGETED] = {"retargeted", claimed, true},
-    [FACT_OUR_DOMAIN] = {"our_domain", claimed, true},
-    [FACT_TRANSPORT] = {"transport", proven, false},
-    [FACT_SOURCE] = {"source", proven, false},
-    [FACT_FROM_ZONE] = {"from_zone", proven, false},
-    [FACT_SENDER] = {"sender", proven, false},
-    [FACT_FROM_PEER] = {"from_peer", proven, false},
-    [FACT_AUTH_USER] = {"auth_user", proven, false},
-    [FACT_OWN_AOR] = {"own_aor", proven, true},
-    [FACT_IDENTITY] = {"identity", proven, false},
-    [FACT_FLOOR] = {"floor", proven, false},
-    [FACT_TO_PEER] = {"to_peer", onward, false},
-    [FACT_TO_ZONE] = {"to_zone", onward, false},
-    [FACT_HOP] = {"hop", onward, false},
-    [FACT_PARTY] = {"party", onward, false},
-    [FACT_CAUSE] = {"cause", onward, false},
-    [FACT_TARGET_USER] = {"target_user", onward, false},
-    [FACT_TARGET_DOMAIN] = {"target_domain", onward, false},
+    [FACT_METHOD] = {"method", claimed, FACT_TYPE_TEXT},
+    [FACT_SCHEME] = {"scheme", claimed, FACT_TYPE_TEXT},
+    [FACT_USER] = {"user", claimed, FACT_TYPE_TEXT},
+    [FACT_DOMAIN] = {"domain", claimed, FACT_TYPE_TEXT},
+    [FACT_FROM_USER] = {"from_user", claimed, FACT_TYPE_TEXT},
+    [FACT_FROM_DOMAIN] = {"from_domain", claimed, FACT_TYPE_TEXT},
+    [FACT_TO_SCHEME] = {"to_scheme", claimed, FACT_TYPE_TEXT},
+    [FACT_HEADER] = {"header", claimed, FACT_TYPE_TEXT},
+    [FACT_VIA_ALL_TLS] = {"via_all_tls", claimed, FACT_TYPE_BOOLEAN},
+    [FACT_RETARGETED] = {"retargeted", claimed, FACT_TYPE_BOOLEAN},
+    [FACT_OUR_DOMAIN] = {"our_domain", claimed, FACT_TYPE_BOOLEAN},
+    [FACT_NUMBER] = {"number", claimed, FACT_TYPE_TEXT},
+    [FACT_FROM_NUMBER] = {"from_number", claimed, FACT_TYPE_TEXT},
+    [FACT_STATUS] = {"status", claimed, FACT_TYPE_INTEGER},
+    [FACT_TRANSPORT] = {"transport", proven, FACT_TYPE_TEXT},
+    [FACT_SOURCE] = {"source", proven, FACT_TYPE_TEXT},
+    [FACT_FROM_ZONE] = {"from_zone", proven, FACT_TYPE_TEXT},
+    [FACT_SENDER] = {"sender", proven, FACT_TYPE_TEXT},
+    [FACT_FROM_PEER] = {"from_peer", proven, FACT_TYPE_TEXT},
+    [FACT_AUTH_USER] = {"auth_user", proven, FACT_TYPE_TEXT},
+    [FACT_OWN_AOR] = {"own_aor", proven, FACT_TYPE_BOOLEAN},
+    [FACT_IDENTITY] = {"identity", proven, FACT_TYPE_TEXT},
+    [FACT_FLOOR] = {"floor", proven, FACT_TYPE_TEXT},
+    [FACT_BODY_SIGNED] = {"body_signed", proven, FACT_TYPE_BOOLEAN},
+    [FACT_DEPTH] = {"depth", proven, FACT_TYPE_INTEGER},
+    [FACT_TIME] = {"time", of_the_clock, FACT_TYPE_TEXT},
+    [FACT_WEEKDAY] = {"weekday", of_the_clock, FACT_TYPE_TEXT},
+    [FACT_DATE] = {"date", of_the_clock, FACT_TYPE_TEXT},
+    [FACT_TO_PEER] = {"to_peer", onward, FACT_TYPE_TEXT},
+    [FACT_TO_ZONE] = {"to_zone", onward, FACT_TYPE_TEXT},
+    [FACT_HOP] = {"hop", onward, FACT_TYPE_TEXT},
+    [FACT_PARTY] = {"party", onward, FACT_TYPE_TEXT},
+    [FACT_CAUSE] = {"cause", onward, FACT_TYPE_TEXT},
+    [FACT_TARGET_USER] = {"target_user", onward, FACT_TYPE_TEXT},
+    [FACT_TARGET_DOMAIN] = {"target_domain", onward, FACT_TYPE_TEXT},
 };
 
 void facts_init(struct facts *facts, const struct site *site, const struct question *question)
@@ -225,7 +277,7 @@ bool fact_parse(struct str name, enum fact *fact)
     return false;
 }
 
-bool fact_is_boolean(enum fact fact)
+enum fact_type fact_type(enum fact fact)
 {
-    return table[fact].is_boolean;
+    return table[fact].type;
 }

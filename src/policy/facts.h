@@ -18,6 +18,9 @@ enum fact {
     FACT_VIA_ALL_TLS,
     FACT_RETARGETED,
     FACT_OUR_DOMAIN,
+    FACT_NUMBER,
+    FACT_FROM_NUMBER,
+    FACT_STATUS,
     FACT_TRANSPORT,
     FACT_SOURCE,
     FACT_FROM_ZONE,
@@ -27,6 +30,11 @@ enum fact {
     FACT_OWN_AOR,
     FACT_IDENTITY, /* several names, separated by spaces */
     FACT_FLOOR,
+    FACT_BODY_SIGNED,
+    FACT_DEPTH,
+    FACT_TIME,
+    FACT_WEEKDAY,
+    FACT_DATE,
     FACT_TO_PEER,
     FACT_TO_ZONE,
     FACT_HOP,
@@ -35,6 +43,13 @@ enum fact {
     FACT_TARGET_USER,
     FACT_TARGET_DOMAIN,
     FACT_COUNT,
+};
+
+/* What a function sees the text as. */
+enum fact_type {
+    FACT_TYPE_TEXT,
+    FACT_TYPE_BOOLEAN,
+    FACT_TYPE_INTEGER,
 };
 
 enum {
@@ -61,6 +76,6 @@ static inline struct str facts_get(struct facts *facts, enum fact fact)
 
 const char *fact_name(enum fact fact);
 MUST_CHECK bool fact_parse(struct str name, enum fact *fact);
-bool fact_is_boolean(enum fact fact);
+enum fact_type fact_type(enum fact fact);
 
 #endif

@@ -5,6 +5,7 @@ static RAISES void read_rule(lua_State *lua, struct policy *policy, struct rule 
     struct arena *arena = &policy->arena;
     rule->name = field_keep(lua, "name", arena).ptr;
     rule->location = field_keep(lua, "where", arena).ptr;
+    rule->is_default = field_boolean(lua, "is_default");
     rule->names_strangers = field_boolean(lua, "names_strangers");
 
     rule->condition_count = field_length(lua, "conditions");
@@ -25,12 +26,18 @@ static RAISES void read_rule(lua_State *lua, struct policy *policy, struct rule 
 
 RAISES void policy_read(lua_State *lua, struct policy *policy)
 {
+    size_t total = 0;
     lua_getfield(lua, -1, "rules");
+    for (enum decision decision = 0; decision < DECISION_COUNT; decision++)
+        total += field_length(lua, decision_name(decision));
+    policy->all.items = value_alloc(lua, &policy->arena, total, sizeof(struct rule));
+
     for (enum decision decision = 0; decision < DECISION_COUNT; decision++) {
         struct rules *rules = &policy->rules[decision];
+        rules->items = policy->all.items + policy->all.count;
         rules->count = field_length(lua, decision_name(decision));
-        rules->items = value_alloc(lua, &policy->arena, rules->count, sizeof(struct rule));
-        if (rules->count == 0)
+        policy->all.count += rules->count;
+        if (rules->count == 0 && decision != DECISION_SEND)
             luaL_error(lua, "lua/defaults.lua has no rule for on.%s", decision_name(decision));
 
         for (size_t i = 0; i < rules->count; i++) {

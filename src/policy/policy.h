@@ -5,6 +5,13 @@
 #include "policy/condition.h"
 #include "policy/verdict.h"
 
+enum rule_result {
+    RULE_UNMET,
+    RULE_PASSED, /* its function returned nil */
+    RULE_NOT_FOR_STRANGERS,
+    RULE_APPLIED,
+};
+
 struct rule {
     struct condition *conditions;
     size_t condition_count;
@@ -14,7 +21,23 @@ struct rule {
     enum decision decision;
     const char *name;
     const char *location; /* file:line */
+    bool is_default;
+
+    /* What evaluation leaves behind. No verdict depends on it. */
+    enum rule_result latest;
+    uint64_t hits;
+    int64_t unwritten_refusals;
 };
+
+/* The first of its conditions that does not hold, or NULL. */
+static inline const struct condition *rule_unmet_condition(const struct rule *rule,
+                                                           struct facts *facts)
+{
+    for (size_t i = 0; i < rule->condition_count; i++)
+        if (!condition_holds(&rule->conditions[i], facts))
+            return &rule->conditions[i];
+    return NULL;
+}
 
 struct rules {
     struct rule *items;
@@ -25,6 +48,7 @@ struct policy {
     const struct site *site; /* borrowed */
     struct script *script;   /* borrowed */
     struct arena arena;
+    struct rules all;
     struct rules rules[DECISION_COUNT];    /* the operator's in file order, then the defaults */
     struct arena returned[DECISION_COUNT]; /* what functions gave at the latest evaluation */
     struct facts *facts;                   /* while a function runs */
@@ -32,9 +56,13 @@ struct policy {
     struct error failure;
 };
 
+#define POLICY_EACH_RULE(each, policy)               \
+    for (struct rule * (each) = (policy)->all.items; \
+         (each) < (policy)->all.items + (policy)->all.count; (each)++)
+
 /* Valid until the same decision is next asked. */
 struct ruling {
-    const struct rule *rule;
+    struct rule *rule; /* NULL for edits, which may come from several */
     const struct verdict *verdict;
     const char *failure; /* with VERDICT_ERROR: what went wrong, as "file:line: message" */
 };
@@ -45,7 +73,8 @@ RAISES void policy_read(lua_State *lua, struct policy *policy);
 /* Safe on a zeroed policy. */
 void policy_destroy(struct policy *policy);
 
-/* The first verdict. There always is one, since the defaults end with a rule for everything. */
+/* The first verdict; there always is one, since the defaults end with a rule for everything. For
+ * on.send, the edits of all the rules that match. */
 struct ruling policy_decide(struct policy *policy, const struct question *question);
 
 #endif

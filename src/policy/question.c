@@ -4,6 +4,7 @@ static const char *const decision_names[DECISION_COUNT] = {
     [DECISION_REGISTER] = "register",
     [DECISION_REQUEST] = "request",
     [DECISION_DOWNGRADE] = "downgrade",
+    [DECISION_SEND] = "send",
 };
 
 const char *decision_name(enum decision decision)

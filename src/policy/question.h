@@ -8,6 +8,7 @@ enum decision {
     DECISION_REGISTER,
     DECISION_REQUEST,
     DECISION_DOWNGRADE,
+    DECISION_SEND,
     DECISION_COUNT,
 };
 
@@ -23,14 +24,16 @@ struct question {
     const struct link *from;
     struct str proven_names; /* in the sender's certificate */
     enum security floor;
-    int64_t time; /* seconds since 1970 */
+    unsigned depth; /* how many transfers led here */
+    int64_t time;   /* seconds since 1970 */
 
     /* Where they apply */
     const struct link *to;
     const struct sip_uri *target;
     enum security hop;
-    const struct party *weaker;
+    const struct party *party; /* of the hop: the weaker side, or the receiver */
     enum cause cause;
+    const struct rule *routed_by; /* for the record */
 };
 
 /* As rules spell them: "request" for on.request. */

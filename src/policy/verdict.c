@@ -2,7 +2,7 @@
 
 static const char *const names[VERDICT_KIND_COUNT] = {
     [VERDICT_ERROR] = "error",   [VERDICT_DENY] = "deny",     [VERDICT_ALLOW] = "allow",
-    [VERDICT_ACCEPT] = "accept", [VERDICT_BRIDGE] = "bridge",
+    [VERDICT_ACCEPT] = "accept", [VERDICT_BRIDGE] = "bridge", [VERDICT_EDIT] = "edit",
 };
 
 const char *verdict_name(enum verdict_kind kind)
@@ -37,6 +37,53 @@ static RAISES void read_bridge(lua_State *lua, struct arena *arena, const struct
         verdict->floor = SECURITY_CLEAR;
 }
 
+static RAISES void read_edit(lua_State *lua, struct arena *arena, struct edit *edit)
+{
+    static const char *const kinds[EDIT_KIND_COUNT] = {
+        [EDIT_ADD_HEADER] = "add_header",
+        [EDIT_SET_HEADER] = "set_header",
+        [EDIT_REMOVE_HEADER] = "remove_header",
+        [EDIT_SET_FROM] = "set_from",
+        [EDIT_SET_TO] = "set_to",
+        [EDIT_SET_USER] = "set_user",
+    };
+    edit->kind = (enum edit_kind)str_index(field_str(lua, "kind"), kinds, EDIT_KIND_COUNT);
+    if (edit->kind == EDIT_KIND_COUNT)
+        luaL_error(lua, "the core lacks an edit that lua/edits.lua has");
+    edit->name = edit->parts.name = field_keep(lua, "name", arena);
+    edit->value = field_keep(lua, "value", arena);
+    edit->parts.user = field_keep(lua, "user", arena);
+    edit->parts.domain = field_keep(lua, "domain", arena);
+    edit->parts.params = field_keep(lua, "params", arena);
+}
+
+static RAISES void read_edits(lua_State *lua, struct arena *arena, struct verdict *verdict)
+{
+    verdict->edit_count = field_length(lua, "edits");
+    verdict->edits = value_alloc(lua, arena, verdict->edit_count, sizeof(struct edit));
+    for (size_t i = 0; i < verdict->edit_count; i++) {
+        field_push_item(lua, "edits", i);
+        read_edit(lua, arena, &verdict->edits[i]);
+        lua_pop(lua, 1);
+    }
+}
+
+const struct verdict *verdict_join_edits(struct arena *arena, const struct verdict *first,
+                                         const struct verdict *second)
+{
+    if (first->edit_count == 0)
+        return second;
+    size_t count = first->edit_count + second->edit_count;
+    struct verdict *joined = arena_alloc(arena, 1, sizeof *joined);
+    struct edit *edits = arena_alloc(arena, count, sizeof *edits);
+    if (!joined || !edits)
+        return NULL;
+    memcpy(edits, first->edits, first->edit_count * sizeof *edits);
+    memcpy(edits + first->edit_count, second->edits, second->edit_count * sizeof *edits);
+    *joined = (struct verdict){.kind = VERDICT_EDIT, .edits = edits, .edit_count = count};
+    return joined;
+}
+
 RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const struct site *site)
 {
     size_t kind = str_index(field_str(lua, "kind"), names, VERDICT_KIND_COUNT);
@@ -47,6 +94,8 @@ RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const s
     verdict->kind = (enum verdict_kind)kind;
     if (verdict->kind == VERDICT_BRIDGE) {
         read_bridge(lua, arena, site, verdict);
+    } else if (verdict->kind == VERDICT_EDIT) {
+        read_edits(lua, arena, verdict);
     } else if (verdict->kind == VERDICT_DENY) {
         verdict->status = (unsigned)field_integer(lua, "status");
         verdict->reason = field_keep(lua, "reason", arena);

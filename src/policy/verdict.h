@@ -12,6 +12,7 @@ enum verdict_kind {
     VERDICT_ALLOW,
     VERDICT_ACCEPT,
     VERDICT_BRIDGE,
+    VERDICT_EDIT,
     VERDICT_KIND_COUNT,
 };
 
@@ -25,6 +26,31 @@ struct destination {
     enum destination_kind kind;
     const struct peer *peer;
     struct sip_uri uri;
+};
+
+enum edit_kind {
+    EDIT_ADD_HEADER,
+    EDIT_SET_HEADER,
+    EDIT_REMOVE_HEADER,
+    EDIT_SET_FROM,
+    EDIT_SET_TO,
+    EDIT_SET_USER,
+    EDIT_KIND_COUNT,
+};
+
+/* Each as it is written: quoted or escaped. In an edit, one that is absent stays as it was. */
+struct address_parts {
+    struct str name;
+    struct str user;
+    struct str domain;
+    struct str params;
+};
+
+struct edit {
+    enum edit_kind kind;
+    struct str name; /* of a header; for a removal, a glob in lower case */
+    struct str value;
+    struct address_parts parts;
 };
 
 struct verdict {
@@ -41,16 +67,30 @@ struct verdict {
     enum security floor;
     unsigned ring_timeout; /* seconds */
     unsigned max_duration;
+
+    /* Of on.send */
+    struct edit *edits;
+    size_t edit_count;
 };
 
+static inline bool verdict_refuses(const struct verdict *verdict)
+{
+    return verdict->kind == VERDICT_ERROR || verdict->kind == VERDICT_DENY;
+}
+
+/* Whether it lets something through. An edit neither does that nor refuses. */
 static inline bool verdict_permits(const struct verdict *verdict)
 {
-    return verdict->kind != VERDICT_ERROR && verdict->kind != VERDICT_DENY;
+    return !verdict_refuses(verdict) && verdict->kind != VERDICT_EDIT;
 }
 
 const char *verdict_name(enum verdict_kind kind);
 
 /* Reads the table on top of the stack, as lua/verdicts.lua made it. */
 RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const struct site *site);
+
+/* The edits of both, in order. NULL without memory. */
+const struct verdict *verdict_join_edits(struct arena *arena, const struct verdict *first,
+                                         const struct verdict *second);
 
 #endif

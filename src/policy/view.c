@@ -40,10 +40,13 @@ static RAISES int index_request(lua_State *lua)
         return fail_unknown(lua, "no_such_fact");
 
     struct str value = facts_get(current_facts(lua), fact);
+    uint64_t number;
     if (fact == FACT_HEADER)
         lua_pushvalue(lua, INNER_UPVALUE);
-    else if (fact_is_boolean(fact))
+    else if (fact_type(fact) == FACT_TYPE_BOOLEAN)
         lua_pushboolean(lua, value.ptr != NULL);
+    else if (fact_type(fact) == FACT_TYPE_INTEGER && str_to_number(value, INT32_MAX, &number))
+        lua_pushinteger(lua, (lua_Integer)number);
     else
         value_push(lua, fact == FACT_IDENTITY ? str_cut(&value, ' ') : value);
     return 1;

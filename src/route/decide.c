@@ -1,38 +1,71 @@
 #include "route/decide.h"
 
 #include "route/record.h"
+#include "route/tally.h"
 
-/* Refusals of strangers are left out, or anyone could fill the disk. */
-static bool is_worth_recording(const struct question *question, const struct ruling *ruling)
+/* Every decision that could weaken a call is recorded, and every refusal of someone we know.
+ * Strangers' are only counted, or anyone could fill the disk. */
+static bool keep_record(struct router *router, const struct question *question,
+                        const struct ruling *ruling)
 {
-    return question->decision == DECISION_DOWNGRADE ||
-           (!verdict_permits(ruling->verdict) && question->from->party.kind != PARTY_STRANGER);
+    bool is_refused = verdict_refuses(ruling->verdict);
+    if (question->decision == DECISION_DOWNGRADE ||
+        (is_refused && question->from->party.kind != PARTY_STRANGER))
+        return record_decision(router, question, ruling);
+    if (is_refused)
+        tally_refusal(router, ruling->rule);
+    return true;
 }
 
-static const struct verdict *ask(struct router *router, const struct inbound *inbound,
-                                 struct question *question)
+static struct ruling ask(struct router *router, struct question *question)
 {
-    question->msg = inbound->msg;
-    question->from = &inbound->link;
-    question->proven_names = router->wire->proven_names(router->wire, &inbound->link.flow);
+    static const struct verdict unrecorded = {.kind = VERDICT_ERROR, .status = 500};
+    question->proven_names = router->wire->proven_names(router->wire, &question->from->flow);
     question->time = runtime_unix_time(router->runtime);
 
     struct ruling ruling = policy_decide(&router->config->policy, question);
     if (ruling.failure)
         log_error(router->runtime->log, "rule \"%s\" failed, so call %.*s is refused: %s",
-                  ruling.rule->name, STR_ARG(inbound->msg->call_id), ruling.failure);
-    if (is_worth_recording(question, &ruling))
-        record_decision(router, question, &ruling);
-    return ruling.verdict;
+                  ruling.rule->name, STR_ARG(question->msg->call_id), ruling.failure);
+    if (!keep_record(router, question, &ruling) && verdict_permits(ruling.verdict))
+        ruling.verdict = &unrecorded;
+    if (router->observe)
+        router->observe(router->observer, question, &ruling);
+    return ruling;
 }
 
-const struct verdict *decide_request(struct router *router, const struct inbound *inbound)
+const struct verdict *decide_request(struct router *router, struct inbound *inbound)
 {
     struct question question = {
         .decision = inbound->msg->method == SIP_REGISTER ? DECISION_REGISTER : DECISION_REQUEST,
+        .msg = inbound->msg,
+        .from = &inbound->link,
         .floor = inbound->link.guard.floor,
     };
-    return ask(router, inbound, &question);
+    struct ruling ruling = ask(router, &question);
+    inbound->routed_by = ruling.rule;
+    return ruling.verdict;
+}
+
+const struct verdict *decide_edits(struct router *router, const struct sip_msg *msg,
+                                   const struct link *from, const struct link *to,
+                                   const struct sip_uri *target)
+{
+    static const struct verdict none = {.kind = VERDICT_EDIT};
+    if (router->config->policy.rules[DECISION_SEND].count == 0)
+        return &none;
+
+    struct question question = {
+        .decision = DECISION_SEND,
+        .msg = msg,
+        .from = from,
+        .floor = to->guard.floor > from->guard.floor ? to->guard.floor : from->guard.floor,
+        .to = to,
+        .target = target,
+        .hop = security_of_hop(flow_transport(&to->flow), to->spelling.sips),
+        .party = &to->party,
+    };
+    return ask(router, &question).verdict;
 }
 
 enum verdict_kind decide_downgrade(struct router *router, const struct inbound *inbound,
@@ -41,14 +74,17 @@ enum verdict_kind decide_downgrade(struct router *router, const struct inbound *
     struct link *weaker = downgrade->weaker;
     struct question question = {
         .decision = DECISION_DOWNGRADE,
+        .msg = inbound->msg,
+        .from = &inbound->link,
+        .routed_by = inbound->routed_by,
         .floor = downgrade->floor,
         .to = weaker == &inbound->link ? NULL : weaker,
         .target = downgrade->uri,
         .hop = downgrade->hop,
-        .weaker = &weaker->party,
+        .party = &weaker->party,
         .cause = downgrade->cause,
     };
-    enum verdict_kind kind = ask(router, inbound, &question)->kind;
+    enum verdict_kind kind = ask(router, &question).verdict->kind;
     if (kind == VERDICT_ALLOW)
         weaker->guard = (struct guard){downgrade->floor, true, downgrade->hop};
     return kind;

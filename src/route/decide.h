@@ -14,7 +14,13 @@ struct downgrade {
 };
 
 /* on.register or on.request, by the method. Valid until the next request. */
-const struct verdict *decide_request(struct router *router, const struct inbound *inbound);
+const struct verdict *decide_request(struct router *router, struct inbound *inbound);
+
+/* on.send, for a message that crosses: VERDICT_EDIT or VERDICT_ERROR. Valid until it is next asked.
+ * `target` is NULL inside a dialog. */
+const struct verdict *decide_edits(struct router *router, const struct sip_msg *msg,
+                                   const struct link *from, const struct link *to,
+                                   const struct sip_uri *target);
 
 /* VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. This is the only place where a link gets a grant.
  */

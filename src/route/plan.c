@@ -39,7 +39,7 @@ static void add_target(struct planner *planner, const struct target *target)
     if (!copy || plan->count == PLAN_MOST_TARGETS)
         return;
     *copy = *target;
-    copy->uri = keep(planner, target->uri);
+    planner->has_failed |= !sip_uri_parse(keep(planner, target->uri.text), &copy->uri);
     copy->route = keep(planner, target->route);
     copy->domain = keep(planner, target->domain);
     plan->targets[plan->count++] = copy;
@@ -71,7 +71,7 @@ static void consider(struct planner *planner, struct candidate *candidate)
         planner->plan->refusal = SIP_REPLY(414);
         return;
     }
-    target->uri = uri.text;
+    target->uri = uri;
     target->link.spelling = spelling_for_request(&uri, target->route);
     target->link.guard = (struct guard){.floor = planner->plan->floor};
     if (hop >= planner->plan->floor || is_granted(planner, &target->link, &uri, hop))

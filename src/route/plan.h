@@ -16,7 +16,7 @@ enum {
 
 struct target {
     struct link link;
-    struct str uri;
+    struct sip_uri uri;
     struct str route;
     struct str domain; /* what stands in To for a host that must not cross */
 };

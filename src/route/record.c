@@ -1,8 +1,33 @@
 #include "route/record.h"
 
-static struct sql_value unless_empty(const char *text)
+#include <stdlib.h>
+
+#include "policy/explain.h"
+
+enum {
+    RULES_RECORDED = 50
+};
+
+/* SQLite takes the object apart, so that its keys are the one list of what a decision has. */
+#define INSERT_DECISION                                                                          \
+    "INSERT INTO decision (at, call_id, decision, cause, floor, hop, target, verdict, rule,"     \
+    " location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried)"  \
+    " SELECT ?2, ?3, d->>'decision', d->>'cause', d->>'floor', d->>'hop', d->>'target',"         \
+    " d->>'verdict', d->>'rule', d->>'location', d->>'method', d->>'sender', d->>'sender_name'," \
+    " d->>'source', d->>'party', d->>'to_peer', d->>'status', d->>'routed_by', d->'tried'"       \
+    " FROM (SELECT ?1 AS d)"
+
+#define SELECT_DECISIONS                                                                           \
+    "SELECT json_object('at', at, 'decision', decision, 'cause', cause, 'floor', floor, 'hop', "   \
+    "hop,"                                                                                         \
+    " 'target', target, 'verdict', verdict, 'rule', rule, 'location', location, 'method', method," \
+    " 'sender', sender, 'sender_name', sender_name, 'source', source, 'party', party,"             \
+    " 'to_peer', to_peer, 'status', status, 'routed_by', routed_by, 'tried', json(tried))"         \
+    " FROM decisions WHERE call_id = ? ORDER BY id"
+
+static json_t *unless_empty(const char *text)
 {
-    return text[0] ? SQL_STRING(text) : SQL_NULL;
+    return json_c_text(text[0] ? text : NULL);
 }
 
 static struct str target_of(const struct question *question)
@@ -13,46 +38,87 @@ static struct str target_of(const struct question *question)
     return question->decision == DECISION_REGISTER ? msg->to.uri.text : msg->uri.text;
 }
 
-static struct change *row_for(const struct question *question, const struct ruling *ruling)
+json_t *record_describe(const struct router *router, const struct question *question,
+                        const struct ruling *ruling, size_t most_rules)
 {
     const struct party *sender = &question->from->party;
-    const struct party *weaker = question->weaker;
+    const struct party *party = question->party;
+    const struct rule *rule = ruling->rule;
+    unsigned status = question->decision == DECISION_DOWNGRADE ? 0 : ruling->verdict->status;
     BUF_LOCAL(source, ADDR_TEXT_SIZE);
     addr_put(&source, &question->from->flow.remote);
 
-    struct change *change = change_new(DATABASE_MAIN);
-    change_add(
-        change,
-        SQL("INSERT INTO decision (at, call_id, decision, cause, floor, hop, target, verdict,"
-            " rule, location, method, sender, sender_name, source, party, to_peer, status)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            SQL_NUMBER(question->time), SQL_TEXT(question->msg->call_id),
-            SQL_STRING(decision_name(question->decision)), SQL_STRING(cause_name(question->cause)),
-            SQL_STRING(security_floor_name(question->floor)),
-            weaker ? SQL_STRING(security_name(question->hop)) : SQL_NULL,
-            SQL_TEXT(target_of(question)), SQL_STRING(verdict_name(ruling->verdict->kind)),
-            SQL_STRING(ruling->rule->name), SQL_STRING(ruling->rule->location),
-            SQL_TEXT(question->msg->method_name), SQL_STRING(party_kind_name(sender->kind)),
-            unless_empty(party_name(sender)), SQL_TEXT(buf_str(&source)),
-            weaker ? SQL_STRING(party_role_name(weaker)) : SQL_NULL,
-            question->to ? unless_empty(question->to->party.peer) : SQL_NULL,
-            weaker ? SQL_NULL : SQL_NUMBER(ruling->verdict->status)));
-    return change;
+    /* clang-format off */
+    return json_pack("{ss ss? ss ss? so ss so so so ss so so ss? so so so so}",
+        "decision", decision_name(question->decision),
+        "cause", cause_name(question->cause),
+        "floor", security_floor_name(question->floor),
+        "hop", party ? security_name(question->hop) : NULL,
+        "target", json_text(target_of(question)),
+        "verdict", verdict_name(ruling->verdict->kind),
+        "rule", json_c_text(rule ? rule->name : NULL),
+        "location", json_c_text(rule ? rule->location : NULL),
+        "method", json_text(question->msg->method_name),
+        "sender", party_kind_name(sender->kind),
+        "sender_name", unless_empty(party_name(sender)),
+        "source", json_text(buf_str(&source)),
+        "party", party ? party_role_name(party) : NULL,
+        "to_peer", unless_empty(question->to ? question->to->party.peer : ""),
+        "status", status ? json_integer(status) : json_null(),
+        "routed_by", json_c_text(question->routed_by ? question->routed_by->name : NULL),
+        "tried", explain_rules(&router->config->policy, question, ruling, most_rules));
+    /* clang-format on */
 }
 
-void record_decision(struct router *router, const struct question *question,
+static bool submit_row(struct router *router, const struct question *question,
+                       const struct ruling *ruling)
+{
+    json_t *description = record_describe(router, question, ruling, RULES_RECORDED);
+    char *text = description ? json_dumps(description, JSON_COMPACT) : NULL;
+    json_decref(description);
+    if (!text)
+        return false;
+
+    struct change *change = change_new(DATABASE_MAIN);
+    change_add(change, SQL(INSERT_DECISION, SQL_STRING(text), SQL_NUMBER(question->time),
+                           SQL_TEXT(question->msg->call_id)));
+    free(text);
+    return store_submit(router->store, change, NULL, NULL);
+}
+
+bool record_decision(struct router *router, const struct question *question,
                      const struct ruling *ruling)
 {
     struct log *log = router->runtime->log;
     struct str call_id = question->msg->call_id;
+    if (router->store && !submit_row(router, question, ruling)) {
+        log_error(log,
+                  "call %.*s: the decision of rule \"%s\" cannot be recorded, so it allows nothing",
+                  STR_ARG(call_id), ruling->rule->name);
+        return false;
+    }
     if (question->decision == DECISION_DOWNGRADE && !ruling->failure)
         log_info(log, "call %.*s: downgrade from %s to %s for %.*s %s by rule \"%s\" (%s)",
                  STR_ARG(call_id), security_floor_name(question->floor),
                  security_name(question->hop), STR_ARG(target_of(question)),
                  verdict_permits(ruling->verdict) ? "allowed" : "denied", ruling->rule->name,
                  ruling->rule->location);
+    return true;
+}
 
-    if (router->store && !store_submit(router->store, row_for(question, ruling), NULL, NULL))
-        log_error(log, "call %.*s: the decision of rule \"%s\" could not be recorded",
-                  STR_ARG(call_id), ruling->rule->name);
+static bool read_row(void *rows, const struct sql_value columns[], struct error *error)
+{
+    struct str text = columns[0].text;
+    return json_array_append_new(rows, json_loadb(text.ptr, text.len, JSON_ALLOW_NUL, NULL)) == 0 ||
+           FAIL(error, "a recorded decision cannot be read");
+}
+
+json_t *record_read(struct database *database, const char *call_id, struct error *error)
+{
+    json_t *rows = json_array();
+    if ((rows || FAIL_NO_MEMORY(error)) &&
+        database_query(database, SQL(SELECT_DECISIONS, SQL_STRING(call_id)), read_row, rows, error))
+        return rows;
+    json_decref(rows);
+    return NULL;
 }

@@ -6,6 +6,7 @@
 #include "base/embedded.h"
 #include "base/text_file.h"
 #include "script/location.h"
+#include "script/pattern.h"
 #include "script/value.h"
 
 static RAISES int require_module(lua_State *lua)
@@ -118,6 +119,9 @@ RAISES int library_open(lua_State *lua)
         {"short_name", short_name},
         {"pcall", script_pcall},
         {"charge", charge},
+        {"find", pattern_find},
+        {"match", pattern_match},
+        {"next_match", pattern_next},
         {NULL, NULL},
     };
 

@@ -11,12 +11,14 @@ enum {
 };
 
 #define MEMORY_WHILE_LOADING ((size_t)512 << 20)
+#define LONGEST_STRING ((size_t)1 << 20) /* bounds the time that one instruction can take */
 #define MEMORY_ALLOWANCE ((size_t)16 << 20)
 
 struct script {
     lua_State *lua;
     size_t memory_used;
     size_t memory_limit;
+    bool is_sealed;
 
     /* Of the call in progress */
     struct script_budget budget;
@@ -33,7 +35,7 @@ static struct script *script_of(lua_State *lua)
 static void *allocate(void *owner, void *block, size_t old_size, size_t size)
 {
     struct script *script = owner;
-    size_t others = script->memory_used - (block ? old_size : 0); /* with no block it is no size */
+    size_t others = script->memory_used - (block ? old_size : 0); /* with no block it is a type */
     if (size == 0) {
         free(block);
         script->memory_used = others;
@@ -41,6 +43,8 @@ static void *allocate(void *owner, void *block, size_t old_size, size_t size)
     }
 
     bool grows = !block || size > old_size;
+    if (script->is_sealed && !block && old_size == LUA_TSTRING && size > LONGEST_STRING)
+        return NULL;
     if (grows && (others > script->memory_limit || size > script->memory_limit - others))
         return NULL;
     void *moved = realloc(block, size);
@@ -81,8 +85,6 @@ RAISES void script_charge(lua_State *lua, int64_t instructions)
     struct script *script = script_of(lua);
     if (instructions > script->budget.instructions)
         script->spent = "instruction";
-    else if (time_is_up(script))
-        script->spent = "time";
     if (script->spent)
         raise_spent(lua);
     script->budget.instructions -= instructions;
@@ -91,6 +93,8 @@ RAISES void script_charge(lua_State *lua, int64_t instructions)
 static RAISES void count_instructions(lua_State *lua, lua_Debug *event)
 {
     (void)event;
+    if (time_is_up(script_of(lua)))
+        script_of(lua)->spent = "time";
     script_charge(lua, HOOK_PERIOD);
 }
 
@@ -141,6 +145,7 @@ bool script_call(struct script *script, struct script_budget budget, lua_CFuncti
 void script_seal(struct script *script)
 {
     lua_gc(script->lua, LUA_GCCOLLECT);
+    script->is_sealed = true;
     script->memory_limit = 2 * script->memory_used + MEMORY_ALLOWANCE;
 }
 

@@ -36,11 +36,11 @@ void sip_put_unescaped(struct buf *out, struct str text)
         buf_put_char(out, take_char(&text));
 }
 
-void sip_put_escaped_user(struct buf *out, struct str plain)
+void sip_put_escaped(struct buf *out, struct str plain, struct str marks)
 {
     for (size_t i = 0; i < plain.len; i++) {
         char c = plain.ptr[i];
-        if (is_unreserved(c) || str_contains(STR(SIP_USER_MARKS), c)) {
+        if (is_unreserved(c) || str_contains(marks, c)) {
             buf_put_char(out, c);
         } else {
             buf_put_char(out, '%');

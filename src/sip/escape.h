@@ -12,8 +12,14 @@ bool sip_is_escaped_text(struct str text, struct str marks);
 
 void sip_put_unescaped(struct buf *out, struct str text);
 
+/* Escapes all but the unreserved characters and `marks`. */
+void sip_put_escaped(struct buf *out, struct str plain, struct str marks);
+
 /* Writes plain text as the user part of a URI. */
-void sip_put_escaped_user(struct buf *out, struct str plain);
+static inline void sip_put_escaped_user(struct buf *out, struct str plain)
+{
+    sip_put_escaped(out, plain, STR(SIP_USER_MARKS));
+}
 
 /* Compare what the texts stand for: "%61" equals "a". */
 bool sip_escaped_equal(struct str a, struct str b);

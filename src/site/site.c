@@ -1,5 +1,6 @@
 #include "site/site.h"
 
+#include <openssl/x509_vfy.h>
 #include <stdlib.h>
 
 #include "net/tls.h"
@@ -17,6 +18,7 @@ void site_free(struct site *site)
         return;
     for (size_t i = 0; i < site->zone_count; i++)
         tls_context_free(site->zones[i].tls);
+    X509_STORE_free(site->authority);
     free(site->listeners);
     arena_clear(&site->arena);
     free(site);

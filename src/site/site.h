@@ -9,6 +9,7 @@
 #include "net/identity.h"
 #include "sip/digest.h"
 #include "site/endpoint.h"
+#include "site/numbering.h"
 
 enum {
     SITE_NAME_SIZE = 48
@@ -25,6 +26,7 @@ struct zone {
     enum digest_algorithm digests[DIGEST_ALGORITHM_COUNT]; /* as offered, the preferred first */
     size_t digest_count;
     struct tls_context *tls; /* owned; NULL without a TLS listener */
+    const char *tls_declared_at;
 };
 
 struct peer {
@@ -40,6 +42,10 @@ struct site {
     struct arena arena;
     const char *database;
     const char *database_declared_at; /* file:line */
+    struct str *files;                /* the site file, then its policies */
+    size_t file_count;
+    X509_STORE *authority; /* for signed bodies; owned; may be NULL */
+    struct numbering numbering;
     struct str *domains;
     size_t domain_count;
     struct zone *zones;

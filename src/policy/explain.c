@@ -1,0 +1,124 @@
+#include "policy/explain.h"
+
+enum {
+    WHY_SIZE = 512,
+    LONGEST_VALUE_SHOWN = 80
+};
+
+static void put_quoted(struct buf *out, struct str text)
+{
+    buf_put_char(out, '"');
+    buf_put_printable(out, str_head(text, LONGEST_VALUE_SHOWN));
+    buf_put_text(out, text.len > LONGEST_VALUE_SHOWN ? "...\"" : "\"");
+}
+
+static void put_subject(struct buf *out, const struct condition *condition)
+{
+    BUF_PUT(out, fact_name(condition->fact), condition->header.ptr ? "." : "", condition->header);
+}
+
+static void put_patterns(struct buf *out, const struct condition *condition)
+{
+    buf_put_text(out, condition->pattern_count > 1 ? "{ " : "");
+    for (size_t i = 0; i < condition->pattern_count; i++) {
+        const struct pattern *pattern = &condition->patterns[i];
+        buf_put_text(out, i > 0 ? ", " : "");
+        if (pattern->text.ptr)
+            put_quoted(out, pattern_as_written(pattern));
+        else
+            buf_put_text(out, pattern->kind == PATTERN_PRESENT ? "true" : "false");
+    }
+    buf_put_text(out, condition->pattern_count > 1 ? " }" : "");
+}
+
+void explain_put_conditions(struct buf *out, const struct rule *rule)
+{
+    for (size_t i = 0; i < rule->condition_count; i++) {
+        buf_put_text(out, i > 0 ? ", " : "");
+        put_subject(out, &rule->conditions[i]);
+        buf_put_text(out, " = ");
+        put_patterns(out, &rule->conditions[i]);
+    }
+}
+
+static void put_destination(struct buf *out, const struct destination *destination)
+{
+    if (destination->kind == DESTINATION_REGISTERED)
+        buf_put_text(out, "registered");
+    else
+        put_quoted(out,
+                   destination->peer ? str_from(destination->peer->name) : destination->uri.text);
+}
+
+void explain_put_verdict(struct buf *out, const struct verdict *verdict)
+{
+    BUF_PUT(out, verdict_name(verdict->kind), "(");
+    if (verdict->kind == VERDICT_BRIDGE)
+        put_destination(out, &verdict->destination);
+    else if (verdict->status)
+        buf_put_number(out, verdict->status);
+    buf_put_char(out, ')');
+}
+
+static void put_mismatch(struct buf *out, const struct condition *condition, struct facts *facts)
+{
+    struct str value = condition->fact == FACT_HEADER
+                           ? sip_header_value(facts->question->msg, condition->header)
+                           : facts_get(facts, condition->fact);
+    put_subject(out, condition);
+    buf_put_text(out, " is ");
+    if (fact_type(condition->fact) == FACT_TYPE_BOOLEAN)
+        buf_put_text(out, value.ptr ? "true" : "false");
+    else if (value.ptr)
+        put_quoted(out, value);
+    else
+        buf_put_text(out, "absent");
+    buf_put_text(out, ", not ");
+    put_patterns(out, condition);
+}
+
+static void put_why_not(struct buf *out, const struct rule *rule, struct facts *facts)
+{
+    if (rule->latest == RULE_PASSED) {
+        buf_put_text(out, "its function gave no verdict");
+    } else if (rule->latest == RULE_NOT_FOR_STRANGERS) {
+        buf_put_text(out, "the sender is a stranger, and it does not say sender = \"stranger\"");
+    } else {
+        const struct condition *unmet = rule_unmet_condition(rule, facts);
+        if (unmet)
+            put_mismatch(out, unmet, facts);
+    }
+}
+
+static json_t *describe_rule(const struct rule *rule, const struct ruling *ruling,
+                             struct facts *facts)
+{
+    BUF_LOCAL(why, WHY_SIZE);
+    bool has_failed = ruling->failure && rule == ruling->rule;
+    bool is_applied = rule->latest == RULE_APPLIED && !has_failed;
+    if (has_failed)
+        buf_put_str(&why, str_head(str_from(ruling->failure), WHY_SIZE));
+    else if (!is_applied)
+        put_why_not(&why, rule, facts);
+    return json_pack("{sososbso}", "rule", json_c_text(rule->name), "location",
+                     json_c_text(rule->location), "applied", is_applied, "why",
+                     json_text(is_applied ? STR_NONE : buf_str(&why)));
+}
+
+json_t *explain_rules(const struct policy *policy, const struct question *question,
+                      const struct ruling *ruling, size_t most)
+{
+    struct facts facts;
+    facts_init(&facts, policy->site, question);
+    const struct rules *rules = &policy->rules[question->decision];
+    size_t tried = ruling->rule ? (size_t)(ruling->rule - rules->items) + 1 : rules->count;
+
+    json_t *list = json_array();
+    for (size_t i = tried > most ? tried - most : 0; list && i < tried; i++) {
+        if (json_array_append_new(list, describe_rule(&rules->items[i], ruling, &facts)) != 0) {
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return list;
+}

@@ -1,0 +1,13 @@
+/* Carries out the verdicts of on.send. */
+#ifndef LIMEN_ROUTE_EDIT_H
+#define LIMEN_ROUTE_EDIT_H
+
+#include "policy/verdict.h"
+
+/* Whole header lines, as the edits leave them. What changes is written to `scratch`. */
+struct str edit_headers(const struct verdict *verdict, struct str headers, struct buf *scratch);
+
+/* Replaces the parts that the edits of this kind give. */
+void edit_parts(const struct verdict *verdict, enum edit_kind kind, struct address_parts *parts);
+
+#endif
