@@ -40,16 +40,23 @@ static void put_warnings(struct buf *out, const struct crossing *crossing, struc
     }
 }
 
-/* A phone may follow a redirect unasked, so in a call with a floor only sips ones cross. */
+/* A phone may follow a redirect unasked, so in a call with a floor only sips ones cross; and with
+ * no transport parameter, since linphone reads sips with transport=tcp as clear text. */
 static void put_redirect_contacts(struct buf *out, const struct crossing *crossing, struct str line)
 {
     if (crossing->msg->status / 100 != 3)
         return;
     for (struct sip_address contact; line.ptr;) {
         struct str item = sip_scan_list_item(&line);
-        if (sip_address_parse(item, &contact) && !reveals(crossing, item) &&
-            (crossing->from->guard.floor == SECURITY_CLEAR || sip_uri_is_sips(&contact.uri)))
+        if (!sip_address_parse(item, &contact) || reveals(crossing, item))
+            continue;
+        if (sip_uri_is_sips(&contact.uri)) {
+            buf_put_text(out, "Contact: <");
+            spelling_put_request_uri(out, &contact.uri, true);
+            BUF_PUT(out, ">", contact.params, "\r\n");
+        } else if (crossing->from->guard.floor == SECURITY_CLEAR) {
             sip_put_header(out, SIP_H_CONTACT, item);
+        }
     }
 }
 
@@ -61,6 +68,8 @@ static void put_header(struct buf *out, const struct crossing *crossing,
         return;
 
     enum treatment treatment = treatments[header->id];
+    if (header->id == SIP_H_ALLOW && crossing->msg->status == 405)
+        treatment = UNLESS_REVEALING;
     if (treatment == WITH_BODY ||
         (treatment == UNLESS_REVEALING && !reveals(crossing, header->value)))
         sip_put_header(out, header->id, header->value);
@@ -113,15 +122,27 @@ struct outgoing crossing_request(const struct crossing *crossing, struct buf *sc
                              request->max_forwards};
 }
 
+static bool has_header(struct str block, enum sip_header_id id)
+{
+    struct sip_header header = {0};
+    while (header.id != id && sip_header_next(&block, &header))
+        continue;
+    return header.id == id;
+}
+
 struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scratch)
 {
     /* A challenge is to us, and the other side could not answer it. */
     const struct sip_msg *response = crossing->msg;
     if (response->status == 401 || response->status == 407)
         return SIP_REPLY(403);
-    return (struct sip_reply){response->status,
+
+    struct sip_reply reply = {response->status,
                               reveals(crossing, response->reason) ? STR_NONE : response->reason,
                               crossing_content(crossing, scratch)};
+    bool leads_nowhere =
+        reply.status / 100 == 3 && !has_header(reply.content.headers, SIP_H_CONTACT);
+    return leads_nowhere ? SIP_REPLY(480) : reply;
 }
 
 static struct address_parts visible_parts(const struct crossing *crossing,

@@ -117,6 +117,8 @@ static struct str without_punctuation(struct str run)
         run.len--;
     if (run.len > 1 && run.ptr[0] == ':' && run.ptr[1] != ':')
         run = str_skip(run, 1);
+    if (run.len > 1 && run.ptr[run.len - 1] == ':' && run.ptr[run.len - 2] != ':')
+        run.len--;
     return run;
 }
 

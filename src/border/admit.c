@@ -25,7 +25,7 @@ static void carry_out(struct border *border, const struct arrival *arrival, stru
         server_reply_once(&border->txns, arrival, &refusal);
         return;
     }
-    struct server_txn *txn = server_txn_start(&border->txns, arrival, &from->guard);
+    struct server_txn *txn = server_txn_start(&border->txns, arrival, from);
     if (!txn)
         return;
 

@@ -32,8 +32,8 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                                      .store = store,
                                      .wire = wire};
     b2bua_init(&border->b2bua, &border->router, &border->agent);
-    return txns_init(&border->txns, runtime, wire) &&
-           agent_init(&border->agent, &border->txns, reach_party, &border->router) &&
+    return txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
+           agent_init(&border->agent, &border->txns) &&
            users_init(&border->users, runtime->hasher) &&
            authenticator_init(&border->authenticator, runtime, &border->users) &&
            location_init(&border->location, runtime, store);

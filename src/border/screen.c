@@ -17,6 +17,9 @@ static struct sip_reply screen_uri(const struct flow *flow, const struct sip_msg
         return SIP_REPLY_BECAUSE(403, "A SIPS Request Needs TLS"); /* section 26.2.2 */
     if (!sip_uri_transport(&request->uri, &transport))
         return SIP_REPLY_BECAUSE(400, "Request-URI Names An Unsupported Transport");
+    if (request->uri.user.ptr && memmem(request->uri.user.ptr, request->uri.user.len, "%00", 3))
+        return SIP_REPLY_BECAUSE(400,
+                                 "NUL In Request-URI"); /* the next hop might stop reading there */
     if (request->method == SIP_REGISTER && !sip_uri_is_sip(&request->to.uri))
         return SIP_REPLY_BECAUSE(400, "To Must Be A SIP URI");
     return SIP_REPLY(0);
@@ -44,8 +47,6 @@ static struct sip_reply screen_outside_dialog(const struct site *site,
                                       STR(AGENT_ALLOW_HEADER "Accept: application/sdp\r\n")};
     if (request->method == SIP_BYE || request->method == SIP_INFO)
         return SIP_REPLY(481);
-    if (request->max_forwards == 0 && request->method != SIP_REGISTER)
-        return SIP_REPLY(483); /* RFC 7332 section 5 */
     return SIP_REPLY(0);
 }
 
@@ -59,7 +60,10 @@ struct sip_reply screen_request(const struct site *site, const struct flow *flow
         return (struct sip_reply){.status = 405, .content.headers = STR(AGENT_ALLOW_HEADER)};
 
     reply = screen_extensions(request, headers);
-    if (reply.status || screen_is_in_dialog(request))
-        return reply;
-    return screen_outside_dialog(site, request);
+    if (!reply.status && !screen_is_in_dialog(request))
+        reply = screen_outside_dialog(site, request);
+
+    /* RFC 7332 section 5. REGISTER and BYE end here. */
+    bool goes_on = request->method != SIP_REGISTER && request->method != SIP_BYE;
+    return !reply.status && goes_on && request->max_forwards == 0 ? SIP_REPLY(483) : reply;
 }

@@ -1,5 +1,7 @@
 #include "border/sender.h"
 
+#include "route/reach.h"
+
 enum {
     CHALLENGE_SIZE = 2048
 };
@@ -8,12 +10,6 @@ static bool refuse(struct border *border, const struct arrival *arrival, struct 
 {
     server_reply_once(&border->txns, arrival, &reply);
     return false;
-}
-
-static const struct peer *peer_at(struct border *border, const struct flow *flow)
-{
-    struct wire *wire = border->router.wire;
-    return site_peer_at(router_site(&border->router), flow, wire->proven_names(wire, flow));
 }
 
 static bool prove_user(struct border *border, const struct arrival *arrival, struct str realm,
@@ -48,7 +44,7 @@ static struct str realm_for(const struct site *site, const struct sip_msg *reque
 bool sender_identify(struct border *border, const struct arrival *arrival, struct party *party)
 {
     const struct sip_msg *request = arrival->msg;
-    const struct peer *peer = peer_at(border, arrival->flow);
+    const struct peer *peer = reach_peer_at(&border->router, arrival->flow);
     *party = party_of_peer(peer);
     party->is_behind_proxy =
         sip_count_items(request, SIP_H_VIA) > 1 || request->first[SIP_H_PATH].ptr;
@@ -68,26 +64,11 @@ bool sender_identify(struct border *border, const struct arrival *arrival, struc
     return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "From Is Not The Authenticated User"));
 }
 
-static bool is_legs_peer(struct border *border, const struct flow *flow, const struct leg *leg)
+/* A stranger has nothing to prove, so a new connection from the same host must do. */
+static bool is_returning_stranger(const struct flow *flow, const struct leg *leg)
 {
-    const struct peer *peer = peer_at(border, flow);
-    const struct peer *own =
-        site_peer(router_site(&border->router), str_from(leg->link.party.peer));
-    if (!own || peer == own)
-        return own != NULL;
-
-    /* Peers on one host differ by port, but a connection comes from any port. */
-    return peer && !own->identity.name.ptr && transport_is_stream(flow_transport(flow)) &&
+    return leg->link.party.kind == PARTY_STRANGER && transport_is_stream(flow_transport(flow)) &&
            flow_same_host(flow, &leg->link.flow);
-}
-
-/* An ACK cannot be challenged, and a stranger has nothing to prove: for them a new connection from
- * the same host must do. */
-static bool is_plausible_reconnection(const struct arrival *arrival, const struct leg *leg)
-{
-    return (arrival->msg->method == SIP_ACK || leg->link.party.kind == PARTY_STRANGER) &&
-           transport_is_stream(flow_transport(arrival->flow)) &&
-           flow_same_host(arrival->flow, &leg->link.flow);
 }
 
 static bool proves_legs_user(struct border *border, const struct arrival *arrival,
@@ -115,11 +96,17 @@ bool sender_belongs_to_leg(struct border *border, const struct arrival *arrival,
     if (flow_transport(&leg->link.flow) == TRANSPORT_TLS && flow_transport(flow) != TRANSPORT_TLS)
         return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "This Dialog Needs TLS"));
 
-    if (is_legs_peer(border, flow, leg) || is_plausible_reconnection(arrival, leg)) {
+    const struct parties *parties = &border->txns.parties;
+    if (parties->is_from_peer(parties->owner, &leg->link, flow) ||
+        is_returning_stranger(flow, leg)) {
         if (!wire->is_open(wire, &leg->link.flow))
             follow(leg, flow);
         return true;
     }
+
+    /* An ACK cannot be challenged. It may come from another port, and it moves nothing. */
+    if (arrival->msg->method == SIP_ACK)
+        return leg->link.party.kind != PARTY_PEER && flow_same_host(flow, &leg->link.flow);
     if (leg->link.party.kind != PARTY_USER)
         return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog"));
     if (!proves_legs_user(border, arrival, leg))

@@ -1,8 +1,8 @@
 #include "dialog/agent.h"
 
-bool agent_init(struct agent *agent, struct txns *txns, flow_finder *find_flow, void *finder)
+bool agent_init(struct agent *agent, struct txns *txns)
 {
-    *agent = (struct agent){.txns = txns, .find_flow = find_flow, .finder = finder};
+    *agent = (struct agent){.txns = txns};
     return table_init(&agent->legs);
 }
 
@@ -12,7 +12,7 @@ static bool prepare(struct agent *agent, const struct dialog *dialog, struct lin
     struct sip_uri next_hop;
     return !agent->txns->gate.is_shut &&
            dialog_address(dialog, link, scratch, request, &next_hop) &&
-           agent->find_flow(agent->finder, link, &next_hop);
+           agent->txns->parties.reach(agent->txns->parties.owner, link, &next_hop);
 }
 
 /* RFC 7332 section 5 */
@@ -43,7 +43,7 @@ struct client_txn *agent_send(struct agent *agent, struct dialog *dialog, struct
     }
     if (scratch.overflowed)
         return NULL;
-    return client_txn_start(agent->txns, &link->flow, &link->guard, &request, handler, owner);
+    return client_txn_start(agent->txns, link, &request, handler, owner);
 }
 
 void agent_send_ack(struct agent *agent, const struct dialog *dialog, struct link *link,
@@ -57,6 +57,6 @@ void agent_send_ack(struct agent *agent, const struct dialog *dialog, struct lin
     ack.method = STR("ACK");
     ack.cseq = cseq;
     ack.content = content.is_incomplete ? SIP_NO_CONTENT : content; /* it must go regardless */
-    *copy = repeater_to(agent->txns, &link->flow, &link->guard);
+    *copy = repeater_to(agent->txns, link);
     client_send_ack(copy, &ack);
 }

@@ -8,14 +8,9 @@
 /* What an INVITE of ours, or a 2xx to one of theirs, says that we take. */
 #define AGENT_ALLOW_HEADER "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, INFO, MESSAGE\r\n"
 
-/* Makes the link's flow one that is open and leads to `next_hop`, or to the same party. */
-typedef bool flow_finder(void *owner, struct link *link, const struct sip_uri *next_hop);
-
 struct agent {
     struct txns *txns;
     struct table legs; /* by local tag */
-    flow_finder *find_flow;
-    void *finder;
 };
 
 /* What a request says, apart from what its dialog says for it. */
@@ -27,8 +22,7 @@ struct outgoing {
 
 #define OUTGOING(name, with) ((struct outgoing){STR(name), with, -1})
 
-MUST_CHECK bool agent_init(struct agent *agent, struct txns *txns, flow_finder *find_flow,
-                           void *finder);
+MUST_CHECK bool agent_init(struct agent *agent, struct txns *txns);
 
 /* Sends the dialog's next request. NULL if it could not be sent. */
 struct client_txn *agent_send(struct agent *agent, struct dialog *dialog, struct link *link,

@@ -126,7 +126,7 @@ void leg_receive(struct leg *leg, const struct arrival *arrival)
         return;
     }
 
-    struct server_txn *txn = server_txn_start(leg->agent->txns, arrival, &leg->link.guard);
+    struct server_txn *txn = server_txn_start(leg->agent->txns, arrival, &leg->link);
     if (!txn)
         return;
     if (request->cseq <= leg->dialog.remote_cseq) { /* RFC 3261 section 12.2.2 */

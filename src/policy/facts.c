@@ -23,11 +23,25 @@ static struct str written_by(struct facts *facts, void (*put)(struct buf *, stru
     return text.len > 0 ? buf_since(&facts->scratch, mark) : STR_NONE;
 }
 
-/* Rules see one spelling, so that "%34002" or "EXAMPLE.com." cannot slip past them. */
+static void put_dialled(struct buf *out, struct str number)
+{
+    size_t kept = out->len;
+    size_t at = kept;
+    for (sip_put_unescaped(out, number); at < out->len; at++)
+        if (!str_contains(STR("-.()"), out->data[at])) /* RFC 3966 section 5.1.1 */
+            out->data[kept++] = out->data[at];
+    out->len = kept;
+}
+
+/* Rules see one spelling, so that "%34002", "4002;x" or "EXAMPLE.com." cannot slip past them. */
 static struct str user_of(struct facts *facts, const struct sip_uri *uri)
 {
-    return str_contains(uri->user, '%') ? written_by(facts, sip_put_unescaped, uri->user)
-                                        : uri->user;
+    struct str user = uri->user;
+    if (sip_uri_is_phone_number(uri))
+        user = written_by(facts, put_dialled, user);
+    else if (str_contains(user, '%'))
+        user = written_by(facts, sip_put_unescaped, user);
+    return str_cut(&user, ';');
 }
 
 static struct str domain_of(struct facts *facts, const struct sip_uri *uri)
@@ -61,11 +75,17 @@ static const struct sip_uri *subject_of(const struct sip_msg *msg)
     return msg->method == SIP_REGISTER ? &msg->to.uri : &msg->uri;
 }
 
-static bool is_our_domain(const struct site *site, const struct sip_msg *msg)
+/* As routing sees it, or absent. */
+static struct str our_domain_of(const struct site *site, const struct sip_msg *msg)
 {
-    if (msg->method == SIP_REGISTER)
-        return site_domain(site, msg->to.uri.host).ptr != NULL;
-    return site_domain_addressed(site, &msg->uri).ptr != NULL;
+    return msg->method == SIP_REGISTER ? site_domain(site, msg->to.uri.host)
+                                       : site_domain_addressed(site, &msg->uri);
+}
+
+static struct str subject_domain(struct facts *facts, const struct sip_msg *msg)
+{
+    struct str ours = our_domain_of(facts->site, msg);
+    return ours.ptr ? ours : domain_of(facts, subject_of(msg));
 }
 
 static bool all_vias_are_tls(const struct sip_msg *msg)
@@ -96,7 +116,7 @@ static struct str claimed(struct facts *facts, enum fact fact)
     case FACT_USER:
         return user_of(facts, subject_of(msg));
     case FACT_DOMAIN:
-        return domain_of(facts, subject_of(msg));
+        return subject_domain(facts, msg);
     case FACT_FROM_USER:
         return user_of(facts, &msg->from.uri);
     case FACT_FROM_DOMAIN:
@@ -108,7 +128,7 @@ static struct str claimed(struct facts *facts, enum fact fact)
     case FACT_RETARGETED:
         return truth(is_retargeted(msg));
     case FACT_OUR_DOMAIN:
-        return truth(is_our_domain(facts->site, msg));
+        return truth(our_domain_of(facts->site, msg).ptr != NULL);
     case FACT_NUMBER:
         return number_of(facts, subject_of(msg));
     case FACT_FROM_NUMBER:

@@ -14,7 +14,7 @@ enum {
 
 struct registration {
     struct location_update update;
-    struct runtime *runtime;
+    struct router *router;
     struct server_txn *txn;
     struct link from;
     struct sip_reply refusal;
@@ -116,6 +116,20 @@ static struct str put_params_but_expires(struct buf *out, struct str params)
     return buf_since(out, mark);
 }
 
+/* A phone that reconnects with a new Contact each time must not lock itself out. */
+static bool has_room(struct wire *wire, struct list *bindings)
+{
+    if (list_length(bindings) < MOST_BINDINGS)
+        return true;
+    LIST_EACH (node, bindings) {
+        if (!wire->is_open(wire, &binding_at(node)->flow)) {
+            binding_remove(binding_at(node));
+            return true;
+        }
+    }
+    return false;
+}
+
 static bool bind_contact(struct registration *registration, struct list *bindings,
                          const struct sip_address *contact, int64_t expiry)
 {
@@ -129,7 +143,7 @@ static bool bind_contact(struct registration *registration, struct list *binding
         .security = security_of_hop(flow_transport(&from->flow), sip_uri_is_sips(&contact->uri)),
         .is_behind_proxy = from->party.is_behind_proxy,
         .cseq = request->cseq,
-        .expires = runtime_unix_time(registration->runtime) + expiry,
+        .expires = runtime_unix_time(registration->router->runtime) + expiry,
         .contact = contact->uri.text,
         .peer = str_from(from->party.peer),
         .path = buf_str(&scratch),
@@ -138,7 +152,7 @@ static bool bind_contact(struct registration *registration, struct list *binding
     };
     binding.params = put_params_but_expires(&scratch, contact->params);
 
-    if (list_length(bindings) >= MOST_BINDINGS)
+    if (!has_room(registration->router->wire, bindings))
         return refuse(registration, SIP_REPLY_BECAUSE(403, "Too Many Bindings"));
     return (!scratch.overflowed && bindings_add(bindings, &binding)) ||
            refuse(registration, SIP_REPLY(500));
@@ -175,13 +189,15 @@ static void put_date(struct buf *out, time_t now)
         BUF_PUT(out, "Date: ", text, "\r\n");
 }
 
+/* Step 8 would have every binding listed, but another zone's addresses must not show. */
 static void confirm(struct registration *registration, const struct list *bindings)
 {
-    int64_t now = runtime_unix_time(registration->runtime);
+    const char *zone = registration->from.flow.listener->zone;
+    int64_t now = runtime_unix_time(registration->router->runtime);
     BUF_LOCAL(headers, SIP_MAX_MESSAGE);
     LIST_EACH (node, bindings) {
         const struct binding *binding = binding_at(node);
-        if (binding->expires > now)
+        if (binding->expires > now && strcmp(binding->flow.listener->zone, zone) == 0)
             BUF_PUT(&headers, "Contact: <", binding->contact, ">", binding->params,
                     ";expires=", binding->expires - now, "\r\n");
     }
@@ -220,9 +236,7 @@ void registrar_accept(struct router *router, struct server_txn *txn, const struc
         server_txn_respond(txn, refusal.status ? &refusal : &SIP_REPLY(500));
         return;
     }
-    *registration = (struct registration){.update = {.edit = edit, .done = done},
-                                          .runtime = router->runtime,
-                                          .txn = txn,
-                                          .from = *from};
+    *registration = (struct registration){
+        .update = {.edit = edit, .done = done}, .router = router, .txn = txn, .from = *from};
     location_update(router->location, &aor, &registration->update);
 }

@@ -30,7 +30,7 @@ static bool server_to_dial(const struct peer *peer, const struct link *link,
     }
 
     /* A peer that has been removed can no longer prove who it is. */
-    if (link->party.peer[0] && !peer)
+    if (!next_hop || (link->party.peer[0] && !peer))
         return false;
     server->identity = peer && peer->identity.name.ptr ? peer->identity
                                                        : (struct identity){.name = next_hop->host};
@@ -43,14 +43,14 @@ static const struct peer *peer_of(const struct router *router, const struct link
     return site_peer(router_site(router), str_from(link->party.peer));
 }
 
-bool reach_party(void *owner, struct link *link, const struct sip_uri *next_hop)
+static bool reach(void *owner, struct link *link, const struct sip_uri *next_hop)
 {
     struct router *router = owner;
     const struct peer *peer = peer_of(router, link);
 
     if (flow_transport(&link->flow) == TRANSPORT_UDP) {
         struct addr named;
-        if (link->party.kind == PARTY_PEER && peer && asks_for_udp(next_hop) &&
+        if (link->party.kind == PARTY_PEER && peer && next_hop && asks_for_udp(next_hop) &&
             address_in(link, next_hop, &named) && peer_has_address(peer, &named))
             link->flow.remote = named;
         return true;
@@ -63,6 +63,28 @@ bool reach_party(void *owner, struct link *link, const struct sip_uri *next_hop)
         return false;
     link->flow.remote = server.addr;
     return router->wire->connect(router->wire, &link->flow, &server.identity);
+}
+
+const struct peer *reach_peer_at(const struct router *router, const struct flow *flow)
+{
+    return site_peer_at(router_site(router), flow, router->wire->proven_names(router->wire, flow));
+}
+
+static bool is_from_peer(void *owner, const struct link *link, const struct flow *flow)
+{
+    const struct peer *own = peer_of(owner, link);
+    const struct peer *sender = own ? reach_peer_at(owner, flow) : NULL;
+    if (!sender || sender == own)
+        return sender != NULL;
+
+    /* Peers on one host differ by port, but a connection comes from any port. */
+    return !own->identity.name.ptr && transport_is_stream(flow_transport(flow)) &&
+           flow_same_host(flow, &link->flow);
+}
+
+struct parties reach_parties(struct router *router)
+{
+    return (struct parties){reach, is_from_peer, router};
 }
 
 bool reach_is_possible(struct router *router, const struct link *link,

@@ -7,9 +7,12 @@
 #define LIMEN_ROUTE_REACH_H
 
 #include "route/router.h"
+#include "txn/txns.h"
 
-/* The agent's flow_finder, whose owner is the router. */
-bool reach_party(void *router, struct link *link, const struct sip_uri *next_hop);
+struct parties reach_parties(struct router *router);
+
+/* The peer at the far end of a flow, or NULL. */
+const struct peer *reach_peer_at(const struct router *router, const struct flow *flow);
 
 /* Whether a binding's flow is open, or there is somewhere to dial. */
 bool reach_is_possible(struct router *router, const struct link *link,

@@ -114,19 +114,19 @@ static struct client_txn *start(struct repeater destination, const struct sip_re
 
     table_add(&destination.txns->clients, &txn->node, branch);
     if (is_reliable(txn))
-        table_add(&destination.txns->unanswered, &txn->unanswered, destination.flow.connection);
+        table_add(&destination.txns->unanswered, &txn->unanswered, txn->request.flow.connection);
     else /* Timers A and E */
         repeater_start(&txn->request, txn->method == SIP_INVITE ? SIP_TIMEOUT : SIP_T2);
     end_after(txn, SIP_TIMEOUT); /* Timers B and F */
     return txn;
 }
 
-struct client_txn *client_txn_start(struct txns *txns, const struct flow *flow,
-                                    const struct guard *guard, const struct sip_request *request,
-                                    client_handler *handler, void *owner)
+struct client_txn *client_txn_start(struct txns *txns, const struct link *link,
+                                    const struct sip_request *request, client_handler *handler,
+                                    void *owner)
 {
     uint64_t branch = random_next(&txns->runtime->random);
-    struct client_txn *txn = start(repeater_to(txns, flow, guard), request, branch);
+    struct client_txn *txn = start(repeater_to(txns, link), request, branch);
     if (txn) {
         txn->handler = handler;
         txn->owner = owner;
@@ -164,8 +164,7 @@ static void send_cancel(struct client_txn *txn, struct str headers)
     struct sip_request cancel;
     if (repeat_invite(txn, SIP_CANCEL, &cancel)) {
         cancel.content.headers = headers;
-        start(repeater_to(layer_of(txn), &txn->request.flow, &txn->request.guard), &cancel,
-              txn->node.key);
+        start(repeater_beside(&txn->request), &cancel, txn->node.key);
     }
     end_after(txn, SIP_TIMEOUT);
 }
@@ -234,7 +233,7 @@ static void non_invite_receives(struct client_txn *txn, const struct sip_msg *re
     report(txn, (struct client_event){response->status, response, false});
 }
 
-/* Section 17.1.3. A response counts only from the host that was asked, over the same transport. */
+/* Section 17.1.3. A response counts only from the party that was asked, over the same transport. */
 static struct client_txn *find(const struct txns *txns, const struct flow *flow,
                                const struct sip_msg *response)
 {
@@ -243,7 +242,7 @@ static struct client_txn *find(const struct txns *txns, const struct flow *flow,
         return NULL;
     TABLE_EACH_WITH_KEY (node, &txns->clients, branch) {
         struct client_txn *txn = CONTAINER_OF(node, struct client_txn, node);
-        if (txn->method == response->method && flow_same_host(flow, &txn->request.flow))
+        if (txn->method == response->method && repeater_hears(&txn->request, flow))
             return txn;
     }
     return NULL;

@@ -19,9 +19,9 @@ typedef void client_handler(void *owner, const struct client_event *event);
 
 /* Sends the request. NULL if it could not be sent, and then no event comes. `handler` may be NULL,
  * and is never called before this returns. */
-struct client_txn *client_txn_start(struct txns *txns, const struct flow *flow,
-                                    const struct guard *guard, const struct sip_request *request,
-                                    client_handler *handler, void *owner);
+struct client_txn *client_txn_start(struct txns *txns, const struct link *link,
+                                    const struct sip_request *request, client_handler *handler,
+                                    void *owner);
 
 /* Cancels an INVITE, as soon as it may be (RFC 3261 section 9.1). A final event still follows. */
 void client_txn_cancel(struct client_txn *txn, struct str headers);

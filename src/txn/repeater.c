@@ -2,9 +2,49 @@
 
 #include <stdlib.h>
 
-static bool send_bytes(const struct repeater *repeater, struct str bytes)
+struct repeater repeater_to(struct txns *txns, const struct link *link)
 {
-    return gate_send(&repeater->txns->gate, &repeater->flow, &repeater->guard, bytes);
+    struct repeater repeater = {.txns = txns, .flow = link->flow, .guard = link->guard};
+    memcpy(repeater.peer, link->party.peer, sizeof repeater.peer);
+    return repeater;
+}
+
+static struct link link_of(const struct repeater *repeater)
+{
+    struct link link = {.party.kind = PARTY_PEER, .flow = repeater->flow, .guard = repeater->guard};
+    memcpy(link.party.peer, repeater->peer, sizeof repeater->peer);
+    return link;
+}
+
+struct repeater repeater_beside(const struct repeater *repeater)
+{
+    struct link link = link_of(repeater);
+    return repeater_to(repeater->txns, &link);
+}
+
+/* A peer's other connection must be proved as its first was. Others have only their address. */
+bool repeater_hears(const struct repeater *repeater, const struct flow *flow)
+{
+    const struct parties *parties = &repeater->txns->parties;
+    bool needs_proof = repeater->peer[0] && flow->connection != repeater->flow.connection;
+    if (flow_same_host(flow, &repeater->flow) && !needs_proof)
+        return true;
+    struct link link = link_of(repeater);
+    return flow->listener == link.flow.listener &&
+           parties->is_from_peer(parties->owner, &link, flow);
+}
+
+/* RFC 3261 section 18.2.2 */
+static bool send_bytes(struct repeater *repeater, struct str bytes)
+{
+    struct txns *txns = repeater->txns;
+    struct wire *wire = txns->gate.wire;
+    if (repeater->peer[0] && !txns->gate.is_shut && !wire->is_open(wire, &repeater->flow)) {
+        struct link link = link_of(repeater);
+        if (txns->parties.reach(txns->parties.owner, &link, NULL))
+            repeater->flow = link.flow;
+    }
+    return gate_send(&txns->gate, &repeater->flow, &repeater->guard, bytes);
 }
 
 bool repeater_send(struct repeater *repeater, const struct buf *message)
@@ -18,7 +58,7 @@ bool repeater_send(struct repeater *repeater, const struct buf *message)
     return send_bytes(repeater, buf_str(message));
 }
 
-void repeater_send_again(const struct repeater *repeater)
+void repeater_send_again(struct repeater *repeater)
 {
     if (repeater->message)
         send_bytes(repeater, (struct str){repeater->message, repeater->length});

@@ -15,7 +15,7 @@ struct server_txn {
     struct table_node node;
     enum server_state state;
     bool is_invite;
-    uint16_t source_port;
+    struct addr source;
     uint64_t tag;
     struct sip_msg *request; /* until the final response */
     struct repeater response;
@@ -86,6 +86,8 @@ bool server_txn_absorb(struct txns *txns, const struct arrival *arrival)
     struct server_txn *txn = find(txns, own_key(arrival));
     if (!txn)
         return false;
+    if (!repeater_hears(&txn->response, arrival->flow))
+        return true;
 
     if (arrival->msg->method != SIP_ACK) {
         /* A sender that lost its connection, or its NAT mapping, asks again on a new one. */
@@ -113,9 +115,9 @@ void server_reply_once(struct txns *txns, const struct arrival *arrival,
         gate_send(&txns->gate, &back, &(struct guard){0}, buf_str(&out));
 }
 
-struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arrival,
-                                    const struct guard *guard)
+static struct server_txn *start(struct repeater way_back, const struct arrival *arrival)
 {
+    struct txns *txns = way_back.txns;
     struct sip_msg *request = sip_msg_copy(arrival->msg);
     struct server_txn *txn = request ? malloc(sizeof *txn) : NULL;
     if (!txn) {
@@ -124,16 +126,22 @@ struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arr
         return NULL;
     }
 
-    struct flow back = flow_for_response(arrival->flow, &request->via);
+    way_back.flow = flow_for_response(arrival->flow, &request->via);
     *txn = (struct server_txn){
         .is_invite = request->method == SIP_INVITE,
-        .source_port = arrival->flow->remote.port,
+        .source = arrival->flow->remote,
         .tag = random_next(&txns->runtime->random),
         .request = request,
-        .response = repeater_to(txns, &back, guard),
+        .response = way_back,
     };
     table_add(&txns->servers, &txn->node, own_key(arrival));
     return txn;
+}
+
+struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arrival,
+                                    const struct link *sender)
+{
+    return start(repeater_to(txns, sender), arrival);
 }
 
 const struct sip_msg *server_txn_request(const struct server_txn *txn)
@@ -150,10 +158,8 @@ uint64_t server_txn_tag(const struct server_txn *txn)
 static bool send_response(struct server_txn *txn, uint64_t tag, const struct sip_reply *reply,
                           struct repeater *through)
 {
-    struct addr source = txn->response.flow.remote;
-    source.port = txn->source_port;
     BUF_LOCAL(out, SIP_MAX_MESSAGE);
-    sip_put_response(&out, txn->request, &source, tag, reply);
+    sip_put_response(&out, txn->request, &txn->source, tag, reply);
     repeater_clear(through);
     repeater_send(through, &out);
     return through->message != NULL;
@@ -181,7 +187,7 @@ bool server_txn_respond_in(struct server_txn *txn, uint64_t tag, const struct si
                            struct repeater *copy)
 {
     if (copy)
-        *copy = repeater_to(txn->response.txns, &txn->response.flow, &txn->response.guard);
+        *copy = repeater_beside(&txn->response);
     bool kept = send_response(txn, tag, reply, copy ? copy : &txn->response);
     if (sip_is_provisional(reply->status))
         return kept;
@@ -206,12 +212,12 @@ void server_txn_on_cancel(struct server_txn *txn, cancel_handler *handler, void 
 void server_txn_receive_cancel(struct txns *txns, const struct arrival *cancel)
 {
     struct server_txn *invite = find(txns, cancel->key);
-    if (!invite) {
+    if (!invite || !repeater_hears(&invite->response, cancel->flow)) {
         server_reply_once(txns, cancel, &SIP_REPLY(481));
         return;
     }
 
-    struct server_txn *txn = server_txn_start(txns, cancel, &invite->response.guard);
+    struct server_txn *txn = start(repeater_beside(&invite->response), cancel);
     if (!txn)
         return;
     server_txn_respond_in(txn, invite->tag, &SIP_REPLY(200), NULL);

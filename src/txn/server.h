@@ -29,7 +29,7 @@ void server_reply_once(struct txns *txns, const struct arrival *arrival,
 
 /* Without memory it answers 500 itself, and returns NULL. */
 struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arrival,
-                                    const struct guard *guard);
+                                    const struct link *sender);
 
 const struct sip_msg *server_txn_request(const struct server_txn *txn);
 

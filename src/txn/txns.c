@@ -3,9 +3,11 @@
 #include "txn/client.h"
 #include "txn/server.h"
 
-bool txns_init(struct txns *txns, struct runtime *runtime, struct wire *wire)
+bool txns_init(struct txns *txns, struct runtime *runtime, struct wire *wire,
+               struct parties parties)
 {
-    *txns = (struct txns){.runtime = runtime, .gate = {.wire = wire, .log = runtime->log}};
+    *txns = (struct txns){
+        .runtime = runtime, .gate = {.wire = wire, .log = runtime->log}, .parties = parties};
     return table_init(&txns->servers) && table_init(&txns->clients) &&
            table_init(&txns->unanswered);
 }

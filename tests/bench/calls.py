@@ -27,7 +27,7 @@ def sipp(folder, scenario, port, *more):
     options = (f"-i 127.0.0.1 -mi 127.0.0.1 -ci 127.0.0.1 -bind_local -nostdin -buff_size 4194304"
                f" -m {CALLS} -timeout 60 -p {port} -mp {port * 10 - 120000} -cp {port + 4}")
     return subprocess.Popen(["sipp", "-sf", HERE / scenario, *options.split(), *more], cwd=folder,
-                            stdout=subprocess.PIPE, text=True)
+                            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
 def completed(side):
@@ -46,7 +46,7 @@ def resident_kilobytes(pid):
 def run_round(folder, pid):
     before = cpu_seconds(pid)
     sides = [sipp(folder, "uas.xml", 15102),
-             sipp(folder, "uac.xml", 15101, "-r", str(RATE), "-l", "100000", "127.0.0.1:15100")]
+             sipp(folder, "uac.xml", 15101, "-r", str(RATE), "-l", "10000", "127.0.0.1:15100")]
     lost = CALLS - min([completed(side) for side in sides])
     time.sleep(LINGER)
     print(f"{CALLS:>6} {lost:>5} {(cpu_seconds(pid) - before) / CALLS * 1e6:>12.0f}"

@@ -282,3 +282,61 @@ def test_a_message_crosses_outside_any_dialog(alice, pbx):
 def test_an_extension_that_we_lack_gets_420(alice):
     alice.send(alice.make("INVITE", "sip:4001@example.com", {"Require": "teleport, warp"}))
     assert alice.expect(420).items("Unsupported") == ["teleport", "warp"]
+
+
+def test_a_stranger_does_not_become_one_of_our_users(site):
+    site.start('on.request "in" { when = { sender = "stranger" }, bridge(registered) }',
+               zones='zone "outside" { listen = "udp:$outside", advertise = "example.com" }\n')
+    bob = site.registered("bob")
+    site.stranger().invite("sip:bob@example.com", {"From": "<sip:alice@192.0.2.7>;tag=1"})
+    assert uri_of(bob.expect("INVITE")["From"]) == "sip:alice@anonymous.invalid"
+
+
+def test_a_redirect_with_nothing_left_of_it_becomes_480(alice, pbx):
+    invite = alice.invite("sip:4001@example.com")
+    pbx.respond(pbx.expect("INVITE"), 302, {"Contact": f"<sip:1@{pbx.address}>"})
+    alice.expect_failure(invite, 480)
+
+
+def test_an_ack_may_come_from_a_new_port_and_proves_nothing(site, alice, pbx):
+    alice.invite("sip:4001@example.com")
+    pbx.answer(pbx.expect("INVITE"))
+    answer = alice.expect(200)
+    rebound = site.stranger(host=alice.station.host)
+    dialog = Dialog.placed(rebound, answer)
+    dialog.acknowledge(answer)
+    pbx.expect("ACK")
+    dialog.send("BYE")
+    rebound.expect(407)
+
+
+def test_a_peer_may_answer_from_any_of_its_addresses(site):
+    pbx = site.peer("pbx", settings='source = "$net.0/24"')
+    site.start(TO_PBX)
+    alice, twin = site.phone("alice"), site.stranger(zone="inside")
+    alice.invite("sip:4001@example.com")
+    invite = pbx.expect("INVITE")
+    invite.channel = twin.channel
+    twin.respond(invite, 180)
+    alice.expect(180)
+
+
+def test_a_peer_whose_connection_closed_while_ringing_is_dialled_again(site):
+    pbx = site.peer("pbx", "tcp")
+    site.start(TO_PBX)
+    bob = site.registered("bob")
+    sent = bob.invite("sip:4001@example.com")
+    received = pbx.expect("INVITE")
+    pbx.respond(received, 180)
+    bob.expect(180)
+    pbx.disconnect(received.channel)
+    bob.cancel(sent)
+    bob.expect(200)
+    bob.expect_failure(sent, 487)
+    assert pbx.expect("CANCEL").branch == received.branch
+
+    pbx.invite("sip:bob@example.com")
+    received = bob.expect("INVITE")
+    pbx.disconnect()
+    bob.answer(received)
+    pbx.expect(200, "INVITE")

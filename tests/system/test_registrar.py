@@ -247,3 +247,16 @@ def test_passwords_are_kept_only_as_digests_in_the_secrets_file(site, bob):
         assert password_of("bob").encode() not in path.read_bytes()
         assert is_secret or digest.encode() not in path.read_bytes()
         assert not is_secret or stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+def test_a_phone_sees_only_its_own_zones_bindings(site, bob):
+    site.registered("bob", zone="inside")
+    assert [uri_of(item) for item in bob.register().items("Contact")] == [bob.contact]
+
+
+def test_closed_connections_make_room_for_a_new_binding(site):
+    site.start()
+    bob = site.phone("bob", "tcp")
+    bob.register({"Contact": [f"<sip:bob@192.0.2.{n}>" for n in range(1, 33)]})
+    bob.disconnect()
+    assert len(bob.register().items("Contact")) == 32

@@ -13,12 +13,16 @@ def status_of(agent, uri="sip:1@example.com", headers=None, method="MESSAGE"):
 
 def test_the_first_verdict_wins_and_a_denial_is_recorded(site):
     pbx = site.peer("pbx")
-    site.start('on.request "closed line" { when = { user = "4002" }, deny(486, "Closed") }\n'
+    site.start('on.request "closed line" { when = { user = "4002", domain = "example.com" },'
+               ' deny(486, "Closed") }\n'
                'on.request "extensions" { when = { user = "4*" }, bridge "pbx" }\n')
     alice = site.phone("alice")
     connect(alice, pbx, "sip:4001@example.com")
-    for spelling in "4002", "%34002":
-        invite = alice.invite(f"sip:{spelling}@example.com")
+    alice.send(alice.make("INVITE", "sip:4002%00@example.com"))
+    alice.expect(400)
+    for uri in ("sip:4002@example.com", "sip:%34002@EXAMPLE.com.", "sip:4002;x=1@example.com",
+                "sip:4-002@example.com;user=phone", f"sip:4002@{site.hosts['outside']}"):
+        invite = alice.invite(uri)
         assert alice.expect_failure(invite, 486).reason == "Closed"
         has(site.decisions(invite)[0], decision="request", verdict="deny", rule="closed line",
             location="border.lua:1", floor="none", hop=None, status=486)

@@ -150,7 +150,7 @@ def test_f1_a_redirect_to_sip_does_not_cross(site):
     alice, bob = secure_phone(site, "alice"), secure_phone(site, "bob")
     invite = alice.invite("sips:bob@example.com")
     bob.respond(bob.expect("INVITE"), 302,
-                {"Contact": ["<sip:a@example.com>", "<sips:b@example.com>"]})
+                {"Contact": ["<sip:a@example.com>", "<sips:b@example.com;transport=tcp>"]})
     assert alice.expect_failure(invite, 302).lines("Contact") == ["<sips:b@example.com>"]
 
 

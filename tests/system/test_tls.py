@@ -134,8 +134,7 @@ def test_an_outgoing_connection_is_reused_and_dialled_again(site, transport):
     assert stream.remote[0] == site.hosts["inside"]
     hang_up(first.callee, first.caller)
 
-    stream.sock.shutdown(socket.SHUT_WR)
-    carrier.wait_until(lambda: stream.closed)
+    carrier.disconnect(stream)
     assert hang_up(second.caller, second.callee).channel is carrier.station.streams[1]
 
 
@@ -170,3 +169,22 @@ def test_protocol_versions_and_suites(site, version, ciphers, accepted):
         else:
             with pytest.raises(ssl.SSLError, match="ALERT"):
                 context.wrap_socket(sock, server_hostname="example.com")
+
+
+def test_s1_a_connection_without_the_certificate_cannot_take_over_a_leg(site):
+    carrier = site.peer("carrier", "tls")
+    site.start(OUT)
+    alice = site.phone("alice")
+    call = connect(alice, carrier, "sip:1@example.com")
+    carrier.disconnect(call.received.channel)
+
+    impostor = site.stranger("tls", "inside", host=carrier.station.host)
+    for method in "ACK", "BYE":
+        impostor.send(call.callee.make(method))
+    impostor.expect(403)
+    call.caller.send("INFO")
+    info = carrier.expect("INFO")
+    info.channel = impostor.channel
+    impostor.respond(info, 200)
+    impostor.expect_nothing()
+    alice.expect_nothing()

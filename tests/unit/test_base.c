@@ -70,8 +70,9 @@ TEST(networks)
 
 TEST(addresses_are_found_in_text)
 {
-    static const char *const with[] = {"10.0.0.1", "at 10.0.0.1.",     "pbx-10.0.0.1:5060",
-                                       "[::1]",    "host:2001:db8::1", "http://[fe80::1]/x"};
+    static const char *const with[] = {
+        "10.0.0.1",         "at 10.0.0.1.",  "pbx-10.0.0.1:5060", "[::1]",
+        "host:2001:db8::1", "fd00::5: down", "http://[fe80::1]/x"};
     static const char *const without[] = {"",   "Q.850;cause=16", "12:30:45", "v1.2.3",
                                           "::", "example.com",    "1.2.3.4.5"};
     for (size_t i = 0; i < COUNT_OF(with); i++)

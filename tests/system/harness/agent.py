@@ -1,5 +1,6 @@
 """A scripted SIP user agent. It sends only what a test says, and expects messages in order."""
 import collections
+import socket
 import time
 
 from .channels import PATIENCE, hostport
@@ -25,11 +26,13 @@ class Agent:
             self._channel = self.station.channel_to(self.border_address)
         return self._channel
 
-    def reconnect(self):
-        """Hangs up the connection, and waits until the border has too."""
-        self.channel.sock.shutdown(1)
-        self.wait_until(lambda: self.channel.closed)
-        self._channel = None
+    def disconnect(self, channel=None):
+        """Closes a connection, our own by default, and waits until the border has too."""
+        channel = channel or self.channel
+        socket.socket.shutdown(channel.sock, socket.SHUT_WR)
+        self.wait_until(lambda: channel.closed)
+        if channel is self._channel:
+            self._channel = None
 
     @property
     def address(self):
