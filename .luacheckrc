@@ -1,12 +1,18 @@
 std = "lua54"
-max_line_length = 110
+max_line_length = 120
 
 -- What an operator's files can use.
 stds.limen = {
   read_globals = {
-    "domain", "database", "tls", "zone", "peer", "policy", "on", "clock",
+    "domain", "database", "tls", "zone", "peer", "numbering", "policy", "on", "test",
     "accept", "allow", "bridge", "deny", "registered",
+    "add_header", "set_header", "remove_header", "set_from", "set_to", "set_user",
+    "clock", "lookup", "e164", "escape", "quote",
   },
 }
 files["lua/defaults.lua"] = { std = "+limen" }
 files["lua/init"] = { std = "+limen" }
+files["policies"] = { std = "+limen" }
+
+-- It only declares, so nothing in it is used.
+files["lua/annotations"] = { allow_defined_top = true, unused_args = false, ignore = { "131" } }

@@ -13,9 +13,16 @@ generated/embedded_files.c: src/embed.sh $(embedded_files) Makefile
 	$(AM_V_GEN)$(MKDIR_P) generated && \
 	$(SHELL) $(srcdir)/src/embed.sh $(srcdir) $(embedded_files) >$@.new && mv $@.new $@
 
-EXTRA_DIST = src/embed.sh $(embedded_files)
+EXTRA_DIST = src/embed.sh $(embedded_files) contrib docs policies tests/unit/test_pattern.lua
 
 include tests/unit/tests.am
+
+EXTRA_PROGRAMS = tests/bench/policy
+tests_bench_policy_LDADD = liblimen.a $(DEPS_LIBS)
+CLEANFILES += $(EXTRA_PROGRAMS)
+
+annotationsdir = $(pkgdatadir)/annotations
+dist_annotations_DATA = lua/annotations/limen.lua
 
 dist_man_MANS = man/limen.8 man/limen.lua.5 man/limen-policy.5 man/limen-db.5
 

@@ -72,11 +72,7 @@ local function values_of(value, name, fact, place)
 end
 
 local function add_headers(list, headers, place)
-  local names = report.keys(shape.table(headers, "header", place))
-  if #names == 0 or #headers > 0 then
-    shape.reject(place, "header", nil, 'header takes names and patterns: { ["User-Agent"] = "Acme*" }')
-  end
-  for _, name in ipairs(names) do
+  for _, name in ipairs(shape.names_of(headers, "header", '{ ["User-Agent"] = "Acme*" }', place)) do
     if not syntax.is_token(name) then shape.reject(place, name, nil, '"%s" is no header name', name) end
     list[#list + 1] = { fact = "header", header = name, values = patterns(headers[name], name, place) }
   end

@@ -75,7 +75,10 @@ local function explain_syntax_error(message, path)
   if message:find("near '<\\%d%d%d>'") then
     return message .. "; only text in plain quotes may hold accents, curly quotes or no-break spaces"
   end
-  return message:find("^attempt to load a binary") and path .. ":1: bytecode is not accepted" or message
+  if message:find("^attempt to load a binary") then
+    return path .. ":1: this is bytecode or has terminal colour codes, and only plain text is accepted"
+  end
+  return message
 end
 
 ---@param path string

@@ -164,6 +164,18 @@ end
 
 shape.table = shape.that("a table { ... }", function(value) return type(value) == "table" end)
 
+---The keys of a table that is not empty and has no list part.
+---@param value any
+---@param name string
+---@param example string
+---@param place Place?
+---@return string[]
+function shape.names_of(value, name, example, place)
+  local names = report.keys(shape.table(value, name, place))
+  if #names == 0 or #value > 0 then shape.reject(place, name, nil, "%s must be like %s", name, example) end
+  return names
+end
+
 ---@param fields table<string, Shape>
 ---@param required string[]?
 ---@return Shape

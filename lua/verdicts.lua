@@ -181,6 +181,8 @@ function verdicts.open(token, decision, place)
     wrong_decision(verdict, decision, place)
   elseif decision == "downgrade" and verdict.has_status then
     report.fail(place, "deny() takes no status in on.downgrade: RFC 5630 sets the response")
+  elseif decision == "downgrade" and verdict.status then
+    return { kind = verdict.kind }
   end
   return verdict
 end

@@ -14,6 +14,13 @@ static inline json_t *json_c_text(const char *text)
     return json_text(str_from(text));
 }
 
+/* A NULL array is empty. */
+#define JSON_EACH(item, array)                                                                    \
+    for (const json_t *(item), *item##_array = (array), *item##_more = item##_array; item##_more; \
+         item##_more = NULL)                                                                      \
+        for (size_t item##_index = 0; ((item) = json_array_get(item##_array, item##_index));      \
+             item##_index++)
+
 /* A member's string, or absent. */
 struct str json_member(const json_t *object, const char *key);
 

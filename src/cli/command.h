@@ -73,6 +73,10 @@ enum exit_status command_print_json(json_t *value);
 
 extern const struct command command_init;
 extern const struct command command_run;
+extern const struct command command_check;
+extern const struct command command_test;
+extern const struct command command_explain;
+extern const struct command command_reload;
 extern const struct command command_user_add;
 extern const struct command command_user_remove;
 extern const struct command command_user_list;

@@ -140,7 +140,7 @@ const struct command command_init = {
     .operands = "DIR",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "Write a working site: site file, policy and a private CA",
+    .summary = "Write a working site: site file, policy, policy tests and a private CA",
     .options =
         {
             {"domain", "NAME", "the users' domain (example.com)"},

@@ -26,7 +26,7 @@ static const struct rule *earlier_namesake(const struct rules *rules, const stru
 static bool check_rule(json_t *warnings, const struct policy *policy, const struct rule *rule)
 {
     BUF_LOCAL(message, MESSAGE_SIZE);
-    BUF_PUT(&message, "rule \"", rule->name, "\" can never match: ");
+    BUF_PUT(&message, "rule \"", rule->name, "\" ");
     if (audit_put_why_dead(&message, policy, rule))
         return add(warnings, rule->location, &message);
 

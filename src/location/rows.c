@@ -49,7 +49,7 @@ struct change *rows_change_expire(const struct aor *aor, int64_t now)
 #define SELECT_BINDINGS                                                                            \
     "SELECT aor, position, contact, params, security, transport || ':' || source,"                 \
     " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq, expires" \
-    " FROM binding"
+    " FROM binding WHERE expires > ?"
 
 /* clang-format off */
 enum column {
@@ -110,10 +110,19 @@ bool rows_load(struct database *database, const struct site *site, int64_t now,
               database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error) &&
               database_run(database, SQL("DELETE FROM binding WHERE expires <= ?", SQL_NUMBER(now)),
                            error) &&
-              database_query(database, SQL_PLAIN(SELECT_BINDINGS), load_row, &loading, error) &&
+              database_query(database, SQL(SELECT_BINDINGS, SQL_NUMBER(now)), load_row, &loading,
+                             error) &&
               change_apply(loading.removals, database, error) &&
               database_run(database, SQL_PLAIN("COMMIT"), error);
     database_roll_back(database);
     change_free(loading.removals);
     return ok;
+}
+
+bool rows_read(struct database *database, const struct site *site, int64_t now,
+               binding_handler *on_binding, void *owner, struct error *error)
+{
+    struct loading loading = {site, on_binding, owner, NULL};
+    return database_query(database, SQL(SELECT_BINDINGS, SQL_NUMBER(now)), load_row, &loading,
+                          error);
 }

@@ -19,4 +19,8 @@ typedef bool binding_handler(void *owner, const struct aor *aor, const struct bi
 MUST_CHECK bool rows_load(struct database *database, const struct site *site, int64_t now,
                           binding_handler *on_binding, void *owner, struct error *error);
 
+/* The same, but it deletes nothing. */
+MUST_CHECK bool rows_read(struct database *database, const struct site *site, int64_t now,
+                          binding_handler *on_binding, void *owner, struct error *error);
+
 #endif

@@ -6,10 +6,11 @@
 
 #include "border/border.h"
 #include "config/resolve.h"
+#include "config/warnings.h"
 #include "net/ports.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
-#include "ops/control.h"
+#include "ops/reloader.h"
 
 enum watch {
     WATCH_STORE,
@@ -24,12 +25,13 @@ struct daemon {
     struct log *log;
     struct runtime *runtime;
     struct loop *loop;
-    struct config *config;
+    struct config *config; /* the first; the border's router has the one in force */
     struct wire_events events;
     struct ports *ports;
     struct store *store;
     struct border *border;
     struct control *control;
+    struct reloader *reloader;
     struct event *watches[WATCH_COUNT];
 };
 
@@ -46,7 +48,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     (void)what;
     struct daemon *daemon = argument;
     if (number == SIGHUP)
-        log_warning(daemon->log, "reloading is not built yet in this version of Limen");
+        reloader_request(daemon->reloader, NULL);
     else
         daemon->loop->is_stopping = true;
 }
@@ -66,6 +68,8 @@ static void on_command(void *owner, struct session *session, const json_t *reque
     struct accounts accounts = {daemon->store, &daemon->border->users, &daemon->border->location};
     if (str_equal(command, STR("user add")) || str_equal(command, STR("user remove")))
         accounts_apply(&accounts, request, on_account_changed, session);
+    else if (str_equal(command, STR("reload")))
+        reloader_request(daemon->reloader, session);
     else
         session_fail(session, "the daemon has no such command");
 }
@@ -115,7 +119,7 @@ static bool open_store(struct daemon *daemon, struct error *error)
     return false;
 }
 
-static bool open_border(struct daemon *daemon, struct error *error)
+static bool open_border(struct daemon *daemon, const char *site_file, struct error *error)
 {
     runtime_read_clocks(daemon->runtime);
     daemon->border = border_new(daemon->runtime, daemon->config, daemon->store,
@@ -123,6 +127,9 @@ static bool open_border(struct daemon *daemon, struct error *error)
     if (!daemon->border)
         return false;
     daemon->events = daemon->border->events;
+    daemon->reloader = reloader_new(daemon->loop, site_file, &daemon->border->router);
+    if (!daemon->reloader)
+        return FAIL_NO_MEMORY(error);
     daemon->control =
         control_open(daemon->loop, daemon->config->site->database, on_command, daemon, error);
     return daemon->control != NULL;
@@ -146,6 +153,9 @@ static bool watch_events(struct daemon *daemon, struct error *error)
 static bool serve(struct daemon *daemon, struct error *error)
 {
     const struct site *site = daemon->config->site;
+    json_t *warnings = config_warnings(daemon->config);
+    log_warnings(daemon->log, warnings);
+    json_decref(warnings);
     raise_descriptor_limit(daemon->log);
     for (size_t i = 0; i < site->listener_count; i++)
         log_info(daemon->log, "zone \"%s\" listens on %s", site->listeners[i].zone,
@@ -161,7 +171,10 @@ static void stop(struct daemon *daemon)
 {
     if (daemon->store)
         store_settle(daemon->store);
+    reloader_free(daemon->reloader);
     control_close(daemon->control);
+    if (daemon->border)
+        daemon->config = daemon->border->router.config;
     border_free(daemon->border);
     loop_unwatch(daemon->watches[WATCH_STORE]);
     store_close(daemon->store);
@@ -180,7 +193,7 @@ bool daemon_run(const char *site_file, struct error *error)
 {
     struct daemon daemon = {0};
     bool ok = start_loop(&daemon, error) && open_site(&daemon, site_file, error) &&
-              open_store(&daemon, error) && open_border(&daemon, error) &&
+              open_store(&daemon, error) && open_border(&daemon, site_file, error) &&
               watch_events(&daemon, error) && serve(&daemon, error);
     stop(&daemon);
     return ok;

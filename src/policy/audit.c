@@ -131,7 +131,10 @@ static bool condition_covers(const struct condition *wide, const struct conditio
 
 static bool shadows(const struct rule *earlier, const struct rule *later)
 {
-    if (!earlier->verdict || (serves_strangers(later) && !serves_strangers(earlier)))
+    /* A rule that is there for strangers alone is meant to come after one that passes them over. */
+    bool means_strangers = later->names_strangers || later->condition_count == 0;
+    if (!earlier->verdict ||
+        (means_strangers && serves_strangers(later) && !serves_strangers(earlier)))
         return false;
     for (size_t i = 0; i < earlier->condition_count; i++) {
         const struct condition *wide = &earlier->conditions[i];
@@ -146,15 +149,17 @@ bool audit_put_why_dead(struct buf *out, const struct policy *policy, const stru
     const char *reason = impossible_sender(rule);
     reason = reason ? reason : impossible_security(rule);
     reason = reason ? reason : impossible_method(rule);
-    buf_put_text(out, reason);
+    if (reason)
+        BUF_PUT(out, "can never match: ", reason);
     if (reason || rule->decision == DECISION_SEND)
         return reason != NULL;
 
     for (const struct rule *earlier = policy->rules[rule->decision].items; earlier < rule;
          earlier++) {
         if (shadows(earlier, rule)) {
-            BUF_PUT(out, "\"", earlier->name, "\" at ", earlier->location,
-                    " decides all its cases first");
+            bool strangers_remain = serves_strangers(rule) && !serves_strangers(earlier);
+            BUF_PUT(out, "can never match", strangers_remain ? " a user or peer" : "", ": \"",
+                    earlier->name, "\" at ", earlier->location, " decides all its cases first");
             return true;
         }
     }

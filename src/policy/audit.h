@@ -7,7 +7,7 @@
 /* A function might return anything, so it counts. */
 bool audit_may_permit(const struct rule *rule);
 
-/* Writes why the rule can never give its verdict. False if it finds no reason, which does not prove
+/* Writes "can never match", and why. False if it finds no reason, which does not prove
  * that there is none. */
 bool audit_put_why_dead(struct buf *out, const struct policy *policy, const struct rule *rule);
 

@@ -43,15 +43,12 @@ RAISES void condition_read(lua_State *lua, struct arena *arena, struct condition
     }
 }
 
-/* Most rules of a long list differ from the fact within a few bytes: not worth a call to memcmp. */
+/* Neighbours in a long list of prefixes mostly differ in their last byte. */
 static inline bool starts_with(struct str value, struct str prefix)
 {
-    if (value.len < prefix.len)
-        return false;
-    for (size_t i = prefix.len; i-- > 0;)
-        if (value.ptr[i] != prefix.ptr[i])
-            return false;
-    return true;
+    return value.len >= prefix.len &&
+           (prefix.len == 0 || (value.ptr[prefix.len - 1] == prefix.ptr[prefix.len - 1] &&
+                                memcmp(value.ptr, prefix.ptr, prefix.len) == 0));
 }
 
 /* From its start up to its end, across midnight if need be. Times sort as text. */
@@ -64,15 +61,10 @@ static bool period_has(struct str period, struct str time)
     return memcmp(start, end, time.len) < 0 ? has_started && !has_ended : has_started || !has_ended;
 }
 
-static inline bool fits(const struct pattern *pattern, struct str value, const struct facts *facts)
+static bool fits_otherwise(const struct pattern *pattern, struct str value,
+                           const struct facts *facts)
 {
-    if (!value.ptr)
-        return pattern->kind == PATTERN_ABSENT;
     switch (pattern->kind) {
-    case PATTERN_EXACT:
-        return value.len == pattern->text.len && starts_with(value, pattern->text);
-    case PATTERN_PREFIX:
-        return starts_with(value, pattern->text);
     case PATTERN_GLOB:
         return glob_matches(pattern->text, value);
     case PATTERN_NETWORK:
@@ -82,6 +74,17 @@ static inline bool fits(const struct pattern *pattern, struct str value, const s
     default:
         return pattern->kind == PATTERN_PRESENT;
     }
+}
+
+static inline bool fits(const struct pattern *pattern, struct str value, const struct facts *facts)
+{
+    if (!value.ptr)
+        return pattern->kind == PATTERN_ABSENT;
+    if (pattern->kind == PATTERN_EXACT)
+        return value.len == pattern->text.len && starts_with(value, pattern->text);
+    if (pattern->kind == PATTERN_PREFIX)
+        return starts_with(value, pattern->text);
+    return fits_otherwise(pattern, value, facts);
 }
 
 static inline bool any_fits(const struct condition *condition, struct str value,
@@ -123,11 +126,20 @@ static bool any_name_fits(const struct condition *condition, struct facts *facts
     return false;
 }
 
-bool condition_holds(const struct condition *condition, struct facts *facts)
+static inline bool holds(const struct condition *condition, struct facts *facts)
 {
     if (condition->fact == FACT_HEADER)
         return any_line_fits(condition, facts);
     if (condition->fact == FACT_IDENTITY)
         return any_name_fits(condition, facts);
     return any_fits(condition, facts_get(facts, condition->fact), facts);
+}
+
+const struct condition *conditions_first_unmet(const struct condition conditions[], size_t count,
+                                               struct facts *facts)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!holds(&conditions[i], facts))
+            return &conditions[i];
+    return NULL;
 }

@@ -31,7 +31,9 @@ struct condition {
 /* Compiles the table on top of the stack, as lua/conditions.lua made it. */
 RAISES void condition_read(lua_State *lua, struct arena *arena, struct condition *condition);
 
-bool condition_holds(const struct condition *condition, struct facts *facts);
+/* The first that does not hold, or NULL. */
+const struct condition *conditions_first_unmet(const struct condition conditions[], size_t count,
+                                               struct facts *facts);
 
 /* Whether it would hold for this value of its fact, which is not `source`. */
 bool condition_fits(const struct condition *condition, struct str value);

@@ -90,14 +90,12 @@ static void put_why_not(struct buf *out, const struct rule *rule, struct facts *
     }
 }
 
-static json_t *describe_rule(const struct rule *rule, const struct ruling *ruling,
-                             struct facts *facts)
+static json_t *describe_rule(const struct rule *rule, const char *failure, struct facts *facts)
 {
     BUF_LOCAL(why, WHY_SIZE);
-    bool has_failed = ruling->failure && rule == ruling->rule;
-    bool is_applied = rule->latest == RULE_APPLIED && !has_failed;
-    if (has_failed)
-        buf_put_str(&why, str_head(str_from(ruling->failure), WHY_SIZE));
+    bool is_applied = rule->latest == RULE_APPLIED && !failure;
+    if (failure)
+        buf_put_str(&why, str_head(str_from(failure), WHY_SIZE));
     else if (!is_applied)
         put_why_not(&why, rule, facts);
     return json_pack("{sososbso}", "rule", json_c_text(rule->name), "location",
@@ -115,7 +113,8 @@ json_t *explain_rules(const struct policy *policy, const struct question *questi
 
     json_t *list = json_array();
     for (size_t i = tried > most ? tried - most : 0; list && i < tried; i++) {
-        if (json_array_append_new(list, describe_rule(&rules->items[i], ruling, &facts)) != 0) {
+        const char *failure = i + 1 == tried ? ruling->failure : NULL;
+        if (json_array_append_new(list, describe_rule(&rules->items[i], failure, &facts)) != 0) {
             json_decref(list);
             return NULL;
         }

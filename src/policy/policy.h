@@ -33,10 +33,7 @@ struct rule {
 static inline const struct condition *rule_unmet_condition(const struct rule *rule,
                                                            struct facts *facts)
 {
-    for (size_t i = 0; i < rule->condition_count; i++)
-        if (!condition_holds(&rule->conditions[i], facts))
-            return &rule->conditions[i];
-    return NULL;
+    return conditions_first_unmet(rule->conditions, rule->condition_count, facts);
 }
 
 struct rules {

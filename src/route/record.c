@@ -44,7 +44,7 @@ json_t *record_describe(const struct router *router, const struct question *ques
     const struct party *sender = &question->from->party;
     const struct party *party = question->party;
     const struct rule *rule = ruling->rule;
-    unsigned status = question->decision == DECISION_DOWNGRADE ? 0 : ruling->verdict->status;
+    unsigned status = ruling->verdict->status;
     BUF_LOCAL(source, ADDR_TEXT_SIZE);
     addr_put(&source, &question->from->flow.remote);
 

@@ -31,7 +31,7 @@ static inline struct str aor_domain(const struct aor *aor)
 
 static inline bool aor_equal(const struct aor *a, const struct aor *b)
 {
-    return strcmp(a->text, b->text) == 0;
+    return str_equal(aor_str(a), aor_str(b));
 }
 
 #endif

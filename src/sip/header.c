@@ -29,6 +29,7 @@ static const struct {
     [SIP_H_MIME_VERSION] = {STR_INIT("MIME-Version"), 0},
     [SIP_H_PATH] = {STR_INIT("Path"), 0},
     [SIP_H_PRIORITY] = {STR_INIT("Priority"), 0},
+    [SIP_H_PROXY_AUTHENTICATE] = {STR_INIT("Proxy-Authenticate"), 0},
     [SIP_H_PROXY_AUTHORIZATION] = {STR_INIT("Proxy-Authorization"), 0},
     [SIP_H_PROXY_REQUIRE] = {STR_INIT("Proxy-Require"), 0},
     [SIP_H_REASON] = {STR_INIT("Reason"), 0},
@@ -44,6 +45,7 @@ static const struct {
     [SIP_H_TIMESTAMP] = {STR_INIT("Timestamp"), 0},
     [SIP_H_USER_AGENT] = {STR_INIT("User-Agent"), 0},
     [SIP_H_WARNING] = {STR_INIT("Warning"), 0},
+    [SIP_H_WWW_AUTHENTICATE] = {STR_INIT("WWW-Authenticate"), 0},
 };
 
 static bool is_named(enum sip_header_id id, struct str name)

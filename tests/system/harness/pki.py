@@ -17,10 +17,11 @@ class Authority:
         self.certificate = folder / "ca.pem"
         self.key = folder / "ca.key"
         self.issued = {}
-        openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN=ca-{token()}", "-keyout", self.key,
+        openssl("req", "-x509", *NEW_KEY, "-subj", f"/CN=ca-{token()}", "-days", 90,
+                "-keyout", self.key,
                 "-out", self.certificate)
 
-    def issue(self, alt_names, common_name="unused", days=30):
+    def issue(self, alt_names, common_name="unused", days=90):
         """The paths of a certificate and its key."""
         if (alt_names, common_name, days) not in self.issued:
             stem = self.folder / token()

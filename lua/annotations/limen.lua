@@ -1,0 +1,301 @@
+---@meta limen
+-- Limen's language, for the Lua language server. Add this folder to `workspace.library`.
+-- limen.lua(5) and limen-policy(5) are the reference.
+
+---@alias Patterns string|boolean|(string|boolean)[] a glob, true or false for presence, or a list
+---@alias Security "clear"|"tls"|"sips"
+---@alias Floor "none"|"tls"|"sips"
+---@alias Transport "udp"|"tcp"|"tls"
+---@alias Sender "peer"|"user"|"stranger"
+---@alias Party "phone"|"peer"|"other"
+---@alias Cause "request"|"contact"
+---@alias Weekday "mon"|"tue"|"wed"|"thu"|"fri"|"sat"|"sun"
+
+-- The site
+
+---A domain whose users register here.
+---@param name string
+function domain(name) end
+
+---@param path string
+function database(path) end
+
+---Reads a file of rules.
+---@param path string
+function policy(path) end
+
+---@class TlsSettings
+---@field certificate string?
+---@field key string?
+---@field ca string?
+---@field crl string?
+---@field client_certificate "none"|"optional"|"required"?
+
+---@param settings TlsSettings
+function tls(settings) end
+
+---@class ZoneSettings
+---@field listen string|string[] such as "udp:192.0.2.1:5060"
+---@field advertise string?
+---@field networks string|string[]?
+---@field digest ("MD5"|"SHA-256"|"SHA-512-256")[]?
+---@field tls TlsSettings?
+---@field media "direct"?
+---@field dialect "rfc5630"?
+---@field sips "optional"?
+
+---One side of the border.
+---@param name string
+---@return fun(settings: ZoneSettings)
+function zone(name) end
+
+---@class PeerSettings
+---@field zone string?
+---@field address string? such as "tls:sip.carrier.example"
+---@field identity string? the name in its certificate
+---@field wildcards boolean?
+---@field source string|string[]?
+---@field dialect "rfc5630"?
+---@field sips "optional"?
+
+---A server that we know.
+---@param name string
+---@return fun(settings: PeerSettings)
+function peer(name) end
+
+---@class Numbering
+---@field country string
+---@field international string? "00" by default
+---@field national string? "0" by default
+---@field area string?
+---@field national_digits integer?
+---@field shortest integer? 6 by default
+
+---How people here dial.
+---@param plan Numbering
+function numbering(plan) end
+
+-- Rules
+
+---@class Request
+---@field method string
+---@field scheme "sip"|"sips"|"tel"?
+---@field user string?
+---@field domain string?
+---@field our_domain boolean
+---@field number string? `user` in E.164
+---@field from_user string?
+---@field from_domain string?
+---@field from_number string?
+---@field to_scheme string
+---@field header table<string, string?>
+---@field via_all_tls boolean
+---@field retargeted boolean
+---@field status integer? of a response, in on.send
+---@field transport Transport
+---@field source string
+---@field from_zone string
+---@field sender Sender
+---@field from_peer string?
+---@field auth_user string?
+---@field own_aor boolean
+---@field identity string?
+---@field body_signed boolean
+---@field floor Floor
+---@field depth integer
+---@field time string "18:30"
+---@field weekday Weekday
+---@field date string "2026-12-24"
+---@field to_peer string?
+---@field to_zone string?
+---@field hop Security?
+---@field party Party?
+---@field cause Cause?
+---@field target_user string?
+---@field target_domain string?
+
+---@class When
+---@field method Patterns?
+---@field scheme Patterns?
+---@field user Patterns?
+---@field domain Patterns?
+---@field our_domain boolean?
+---@field number Patterns?
+---@field from_user Patterns?
+---@field from_domain Patterns?
+---@field from_number Patterns?
+---@field to_scheme Patterns?
+---@field header table<string, Patterns>?
+---@field via_all_tls boolean?
+---@field retargeted boolean?
+---@field status integer|integer[]|Patterns?
+---@field transport Transport|Transport[]?
+---@field source string|string[]? networks
+---@field from_zone Patterns?
+---@field sender Sender|Sender[]?
+---@field from_peer Patterns?
+---@field auth_user Patterns?
+---@field own_aor boolean?
+---@field identity Patterns?
+---@field body_signed boolean?
+---@field floor Floor|Floor[]?
+---@field depth integer|integer[]?
+---@field time string|string[]? such as "18:00-08:00"
+---@field weekday Weekday|Weekday[]?
+---@field date Patterns?
+---@field to_peer Patterns?
+---@field to_zone Patterns?
+---@field hop Security|Security[]?
+---@field party Party|Party[]?
+---@field cause Cause|Cause[]?
+---@field target_user Patterns?
+---@field target_domain Patterns?
+
+---@class Verdict
+---@alias RuleFunction fun(req: Request): Verdict?, ...
+
+---@class Rule
+---@field when When?
+---@field [integer] Verdict|RuleFunction
+
+---@alias Decision fun(name: string): fun(rule: Rule|RuleFunction)
+
+---@class Decisions
+---@field register Decision accept() or deny()
+---@field request Decision bridge() or deny()
+---@field downgrade Decision allow() or deny()
+---@field send Decision any number of edits
+on = {}
+
+---@return Verdict
+function accept() end
+
+---@return Verdict
+function allow() end
+
+---@param status integer? 403 by default
+---@param reason string?
+---@return Verdict
+function deny(status, reason) end
+
+---The bindings of the Request-URI's address.
+---@class Registered
+registered = {}
+
+---@alias Target string|Registered a peer's name, a URI, or `registered`
+
+---@class Targets
+---@field [integer] Target
+---@field user string?
+---@field zone string?
+---@field floor "tls"|"sips"?
+---@field ring_timeout integer?
+---@field max_duration integer?
+---@field media "direct"?
+
+---@param target Target|Targets
+---@return Verdict
+function bridge(target) end
+
+---@param name string
+---@param value string|number
+---@return Verdict
+function add_header(name, value) end
+
+---@param name string
+---@param value string|number
+---@return Verdict
+function set_header(name, value) end
+
+---@param name string may have a `*`
+---@return Verdict
+function remove_header(name) end
+
+---@class AddressParts
+---@field name string|false?
+---@field user string?
+---@field domain string?
+
+---@param address AddressParts|string
+---@return Verdict
+function set_from(address) end
+
+---@param address AddressParts|string
+---@return Verdict
+function set_to(address) end
+
+---@param user string
+---@return Verdict
+function set_user(user) end
+
+-- For functions
+
+---@class Time
+---@field year integer
+---@field month integer
+---@field day integer
+---@field hour integer
+---@field min integer
+---@field sec integer
+---@field wday integer 1 for Sunday
+
+---@class Clock: Time
+---@field utc Time
+clock = {}
+
+---@class Lookup
+---@field get fun(self: Lookup, key: string?): string|true|nil, ...
+---@field longest_prefix fun(self: Lookup, text: string?): string|true|nil, ...
+
+---Loads a CSV file whose first column is the key.
+---@param path string
+---@return Lookup
+function lookup(path) end
+
+---@param dialled string?
+---@param plan Numbering? in place of the site's
+---@return string?
+function e164(dialled, plan) end
+
+---Makes text safe inside a URI.
+---@param text string
+---@return string
+function escape(text) end
+
+---Makes text one quoted string.
+---@param text string
+---@return string
+function quote(text) end
+
+-- Tests
+
+---@alias Over Transport|"sips"
+---@alias StatedBinding Over|{ [1]: Over, contact: string?, zone: string? }
+
+---@class Expectations
+---@field verdict string?
+---@field rule string|string[]?
+---@field downgrade "allow"|"deny"|false?
+---@field status integer?
+---@field target string|string[]?
+---@field hop Security?
+---@field floor Floor?
+---@field headers table<string, string|false>?
+
+---@class Test
+---@field request string
+---@field from string?
+---@field peer string?
+---@field zone string?
+---@field transport Transport?
+---@field source string?
+---@field identity string?
+---@field headers table<string, string|string[]>?
+---@field bindings table<string, StatedBinding|StatedBinding[]>?
+---@field users string[]?
+---@field clock string?
+---@field expect Expectations
+
+---@param name string
+---@return fun(test: Test)
+function test(name) end

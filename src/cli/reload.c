@@ -1,0 +1,51 @@
+#include <errno.h>
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/print.h"
+#include "ops/access.h"
+#include "ops/control_socket.h"
+
+static json_t *ask_daemon(const struct site *site, struct error *error)
+{
+    int daemon = control_socket_connect(site->database);
+    if (daemon < 0) {
+        if (errno == ENOENT || errno == ECONNREFUSED)
+            error_format(error,
+                         "no daemon is serving %s; if `database` was changed, that needs a restart",
+                         site->database);
+        else
+            error_format(error, "cannot use the control socket beside %s: %s", site->database,
+                         strerror(errno));
+        return NULL;
+    }
+    json_t *answer = access_ask(daemon, json_pack("{ss}", "command", "reload"), error);
+    close(daemon);
+    return answer;
+}
+
+/* The site file says where the daemon is, so one that does not load here never reaches it. */
+static enum exit_status reload(const struct invocation *invocation)
+{
+    struct error error;
+    struct config *config = config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
+    json_t *answer = config ? ask_daemon(config->site, &error) : NULL;
+    config_free(config);
+    if (!answer)
+        return command_fail(&error);
+    if (option_is_set(invocation, "json"))
+        return command_print_json(answer);
+
+    print_warnings(json_object_get(answer, "warnings"));
+    json_decref(answer);
+    puts("reloaded");
+    return EXIT_OK;
+}
+
+const struct command command_reload = {
+    .name = "reload",
+    .operands = "",
+    .summary = "Put changed rules, peers, domains and certificates in force",
+    .options = {OPTION_JSON},
+    .run = reload,
+};

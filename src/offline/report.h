@@ -1,0 +1,29 @@
+/* What became of a rehearsed request, gathered as JSON: `request`, `decisions` as route/record.h
+ * describes them, `hops` for the requests that left, and `response` if it was answered. */
+#ifndef LIMEN_OFFLINE_REPORT_H
+#define LIMEN_OFFLINE_REPORT_H
+
+#include "base/json.h"
+#include "route/plan.h"
+
+struct report {
+    const struct router *router;
+    json_t *root; /* owned; NULL once memory has run out */
+    const struct verdict *verdict;
+    enum security floor;
+    struct {
+        struct flow flow;
+        const char *rule;
+    } grants[PLAN_MOST_TARGETS];
+    size_t grant_count;
+};
+
+void report_init(struct report *report, const struct router *router, const struct sip_msg *request,
+                 const struct flow *flow);
+
+/* For the router's `observe`, with the report as its owner. */
+void report_decision(void *owner, const struct question *question, const struct ruling *ruling);
+
+void report_message(struct report *report, const struct flow *flow, const struct sip_msg *msg);
+
+#endif

@@ -1,0 +1,23 @@
+/* Loads the site file again, and puts it in force all at once or not at all. Reading, and freeing
+ * what was replaced, are done on another thread, so calls never wait for them. */
+#ifndef LIMEN_OPS_RELOADER_H
+#define LIMEN_OPS_RELOADER_H
+
+#include "ops/control.h"
+#include "route/router.h"
+
+struct reloader;
+
+/* It replaces `router->config`, and frees the old one. The last is the caller's to free. */
+struct reloader *reloader_new(struct loop *loop, const char *site_file, struct router *router);
+
+/* Waits for a load in progress, and drops it. */
+void reloader_free(struct reloader *reloader);
+
+/* `session` is told the outcome, and is NULL for a signal. */
+void reloader_request(struct reloader *reloader, struct session *session);
+
+/* Logs the list that config_warnings() gives. */
+void log_warnings(struct log *log, const json_t *warnings);
+
+#endif
