@@ -8,3 +8,7 @@ on.request "default: our domains go to registered phones" {
 on.request "default: no other request" { deny(403) }
 
 on.downgrade "default: no downgrade" { deny() }
+
+on.failure "default: try the next after a time-out, a transport error or 503" {
+  when = { status = { 408, 503 } }, next_target() }
+on.failure "default: any other failure is final" { stop() }

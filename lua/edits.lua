@@ -4,13 +4,15 @@ local shape = require "shape"
 local syntax = require "core.syntax"
 local tools = require "tools"
 
+local LONGEST_VALUE = 16384
+
 ---@type table<string, fun(...): table>
 local edits = {}
 
 -- Each leg's own. A rule that wrote these could steer a request round the floor, or break a dialog.
 local reserved = {
-  "Allow", "Call-ID", "Contact", "Content-Length", "CSeq", "From", "Max-Forwards", "Min-SE", "Path",
-  "RAck", "Record-Route", "Require", "Route", "RSeq", "Session-Expires", "Supported", "To", "Via",
+  "Allow", "Call-ID", "Contact", "Content-Length", "CSeq", "From", "Max-Breadth", "Max-Forwards", "Min-SE",
+  "Path", "RAck", "Record-Route", "Require", "Route", "RSeq", "Session-Expires", "Supported", "To", "Via",
 }
 local is_reserved = {}
 for _, name in ipairs(reserved) do is_reserved[name:lower()] = true end
@@ -28,14 +30,43 @@ local function editable_name(value, verdict)
   return name
 end
 
+-- A second address in one of these would be a second identity, of the making of whoever chose the text.
+local names_someone = {
+  ["p-asserted-identity"] = true, ["p-preferred-identity"] = true, ["remote-party-id"] = true,
+  diversion = true, ["history-info"] = true, ["referred-by"] = true, ["reply-to"] = true,
+}
+
 for _, verdict in ipairs { "add_header", "set_header" } do
   edits[verdict] = function(name, value)
-    return { name = editable_name(name, verdict), value = shape.one_line(value, "the value of " .. verdict) }
+    name, value = editable_name(name, verdict), shape.one_line(value, "the value of " .. verdict)
+    if #value > LONGEST_VALUE then report.fail(nil, "the value of %s is over %d bytes", name, LONGEST_VALUE) end
+    if names_someone[syntax.full_header_name(name):lower()] and not syntax.is_one_address(value) then
+      report.fail(nil, "%s takes one address a line; escape() makes text safe inside one", name)
+    end
+    return { name = name, value = value }
   end
 end
 
 function edits.remove_header(name)
   return { name = syntax.full_header_name(editable_name(name, "remove_header")):lower() }
+end
+
+local never_passed = {
+  authorization = true, ["proxy-authorization"] = true, ["proxy-require"] = true, warning = true,
+  ["p-asserted-identity"] = true, ["p-preferred-identity"] = true,
+}
+
+function edits.pass_header(name)
+  local pattern = syntax.full_header_name(editable_name(name, "pass_header")):lower()
+  if never_passed[pattern] then
+    report.fail(nil, "pass_header cannot pass %s; limen(8) says when it crosses", name)
+  end
+  return { name = pattern }
+end
+
+function edits.anonymize(...)
+  if select("#", ...) > 0 then report.fail(nil, "anonymize() takes no arguments") end
+  return {}
 end
 
 local user_part = shape.that("text that is not empty", function(value)

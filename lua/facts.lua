@@ -11,7 +11,7 @@ local facts = {}
 ---@field fold (fun(pattern: string): string)? brings a pattern to the letter case that the fact has
 ---@field only table<string, boolean>? the decisions that have it; all if nil
 
-local onward = { downgrade = true, send = true }
+local onward = { downgrade = true, failure = true, send = true }
 
 local function lower_domain(address)
   return (address:gsub("@.*", string.lower))
@@ -59,7 +59,7 @@ facts.all = {
   },
   target_user = { kind = "text", only = onward },
   target_domain = { kind = "text", fold = string.lower, only = onward },
-  status = { kind = "number", only = { send = true } },
+  status = { kind = "number", only = { failure = true, send = true } },
 }
 
 ---@param name any

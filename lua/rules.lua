@@ -11,7 +11,7 @@ local rules = { api = {} }
 ---@type table<string, table[]>
 rules.declared = {}
 
-local planned = { upgrade = true, refer = true, derive = true, record_route = true, failure = true }
+local planned = { upgrade = true, refer = true, derive = true, record_route = true }
 
 local function unchecked(value) return value end
 

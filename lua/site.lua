@@ -1,6 +1,7 @@
 -- The declarations of a site file: domain, database, tls, zone and peer.
 local agenda = require "agenda"
 local report = require "report"
+local settings = require "settings"
 local shape = require "shape"
 local syntax = require "core.syntax"
 
@@ -18,50 +19,6 @@ site.declared = declared
 ---@type table<string, table<string, table>>
 local by_name = { zone = {}, peer = {} }
 local site_tls
-
-local endpoint = shape.text_that('like "udp:192.0.2.1:5060" or "tls:[2001:db8::1]", with udp, tcp or tls',
-  syntax.endpoint)
-local dialect = shape.one_of({ "rfc5630" }, { "sip_over_tls", "rfc3261", "draft" })
-local sips = shape.one_of({ "optional" }, { "required", "refused" })
-
-local tls_fields = shape.record({
-  certificate = shape.path,
-  key = shape.path,
-  ca = shape.path,
-  crl = shape.path,
-  client_certificate = shape.one_of { "none", "optional", "required" },
-})
-
-local function tls_settings(value, name, place)
-  local settings = tls_fields(value, name, place)
-  settings.place = report.narrow(place, "certificate")
-  return settings
-end
-
-local zone_fields = shape.record({
-  listen = shape.list_of(endpoint),
-  networks = shape.list_of(shape.network),
-  advertise = shape.host,
-  digest = shape.list_of(shape.one_of { "MD5", "SHA-256", "SHA-512-256" }),
-  tls = tls_settings,
-  media = shape.one_of({ "direct" }, { "anchor" }),
-  dialect = dialect,
-  sips = sips,
-  srtp = shape.not_built,
-  limits = shape.not_built,
-}, { "listen" })
-
-local peer_fields = shape.record({
-  zone = shape.text,
-  address = endpoint,
-  identity = shape.host,
-  wildcards = shape.boolean,
-  source = shape.list_of(shape.network),
-  dialect = dialect,
-  sips = sips,
-  srtp = shape.not_built,
-  ping = shape.not_built,
-})
 
 ---@param kind "zone"|"peer"
 ---@return string[]
@@ -136,23 +93,24 @@ local function settle_tls(zone)
     if zone.tls then report.fail(zone.tls.place, 'zone "%s" has tls but no tls: listener', zone.name) end
     return
   end
-  local settings = {}
-  for key, value in pairs(site_tls or {}) do settings[key] = value end
-  for key, value in pairs(zone.tls or {}) do settings[key] = value end
-  if not settings.certificate or not settings.key then
-    report.fail(settings.place or zone.place,
+  local merged = {}
+  for key, value in pairs(site_tls or {}) do merged[key] = value end
+  for key, value in pairs(zone.tls or {}) do merged[key] = value end
+  if not merged.certificate or not merged.key then
+    report.fail(merged.place or zone.place,
       'zone "%s" listens on TLS, and needs tls { certificate = "...", key = "..." }', zone.name)
   end
-  settings.client_certificate = settings.client_certificate or site.uses_identity and "of peers" or "none"
-  settings.where = report.where(settings.place)
-  zone.tls = settings
+  merged.client_certificate = merged.client_certificate or site.uses_identity and "of peers" or "none"
+  merged.where = report.where(merged.place)
+  zone.tls = merged
 end
 
 local function declare_zone(name, body, place)
-  local zone = zone_fields(body, "zone", place)
+  local zone = settings.zone(body, "zone", place)
   enrol("zone", declared.zones, zone, name, place)
   for _, address in ipairs(zone.listen) do add_listener(zone, address) end
 
+  settings.settle_timing(zone)
   zone.digest = zone.digest or { "MD5" }
   local offered = {}
   for _, algorithm in ipairs(zone.digest) do
@@ -167,16 +125,19 @@ local function settle_peer_zone(peer, address)
     report.fail(peer.place, 'peer "%s" needs zone', peer.name)
   end
   peer.zone = peer.zone and site.find("zone", peer.zone, peer.place).name or declared.zones[1].name
+  settings.settle_timing(peer, by_name.zone[peer.zone])
+  peer.signature = settings.signature(peer)
 
   -- Our Via and Contact must lead back over the transport in use.
-  if address and not site.listens(peer.zone, address.transport, address.family) then
+  local is_up_to_dns = address and address.is_open_to_dns and not address.family and address.transport ~= "tls"
+  if address and not is_up_to_dns and not site.listens(peer.zone, address.transport, address.family) then
     shape.reject(peer.place, "address", nil, 'peer "%s" needs a %s: listener%s in zone "%s"', peer.name,
       address.transport, address.family and " on " .. address.family or "", peer.zone)
   end
 end
 
 local function declare_peer(name, body, place)
-  local peer = peer_fields(body, "peer", place)
+  local peer = settings.peer(body, "peer", place)
   local address = peer.address and syntax.endpoint(peer.address)
   local uses_tls = address and address.transport == "tls"
   enrol("peer", declared.peers, peer, name, place)
@@ -184,10 +145,14 @@ local function declare_peer(name, body, place)
 
   if not (address or peer.source or peer.identity) then
     report.fail(place, 'peer "%s" needs address, source or identity', name)
+  elseif (peer.ping or peer.register) and not address then
+    report.fail(place, 'peer "%s" needs address, for %s', name, peer.ping and "ping" or "register")
+  elseif name == "registered" or name == "dns" then
+    report.fail(place, 'a peer cannot be called "%s", which is a target of its own', name)
   elseif address and address.is_wildcard then
     shape.reject(place, "address", nil, '"%s" is no address of a peer', peer.address)
   elseif peer.identity and address and not uses_tls then
-    shape.reject(place, "identity", nil, "identity is proved by certificate, so address must be tls:")
+    shape.reject(place, "identity", nil, "identity is proved by certificate, so address must be tls: or sips:")
   elseif peer.identity and peer.source then
     shape.reject(place, "source", nil, "a peer with identity is known by its certificate, not by source")
   elseif peer.wildcards and not (peer.identity or uses_tls) then
@@ -213,11 +178,24 @@ function site.api.database(path)
   declared.database_where = report.where(report.here())
 end
 
----@param settings table
-function site.api.tls(settings)
+---@param given table
+function site.api.tls(given)
   agenda.only_while_loading("tls")
   if site_tls then report.fail(nil, "tls is already declared at %s", report.where(site_tls.place)) end
-  site_tls = tls_settings(settings, "tls", report.here())
+  site_tls = settings.tls(given, "tls", report.here())
+end
+
+local name_server = shape.text_that('an IP address, with a port if need be, as in "[2001:db8::1]:53"', function(text)
+  local endpoint = syntax.endpoint("udp:" .. text) or syntax.endpoint("udp:[" .. text .. "]")
+  return endpoint and endpoint.family
+end)
+
+---@param servers string|string[]
+function site.api.name_servers(servers)
+  agenda.only_while_loading("name_servers")
+  if declared.name_servers then report.fail(nil, "name_servers is already declared") end
+  declared.name_servers = table.concat(shape.list_of(name_server)(servers, "name_servers"), ",")
+  declared.name_servers_where = report.where(report.here())
 end
 
 ---Signed bodies are checked against the site's own authorities, and never the system's.
@@ -240,6 +218,7 @@ function site.finish(path)
   declared.authority = site_tls and site_tls.ca
   declared.database = declared.database or shape.path("limen.db", "database", top)
   declared.database_where = declared.database_where or report.where(top)
+  declared.name_servers_where = declared.name_servers_where or report.where(top)
 end
 
 return site

@@ -7,6 +7,8 @@ local shape = require "shape"
 local site = require "site"
 local syntax = require "core.syntax"
 
+local MOST_TARGETS = 32
+local FAILOVER_TIMEOUT = 8
 local RING_TIMEOUT = 180
 local MAX_DURATION = 12 * 3600
 
@@ -23,6 +25,7 @@ verdicts.of_decision = {
   register = { accept = true, deny = true },
   request = { bridge = true, deny = true },
   downgrade = { allow = true, deny = true },
+  failure = { next_target = true, stop = true },
   send = {},
 }
 
@@ -44,6 +47,8 @@ end
 
 api.accept = without_arguments "accept"
 api.allow = without_arguments "allow"
+api.next_target = without_arguments "next_target"
+api.stop = without_arguments "stop"
 
 local refusal_status = shape.integer(400, 699)
 
@@ -72,52 +77,61 @@ local bridge_options = {
   ring_timeout = shape.seconds,
   max_duration = shape.seconds,
   media = shape.one_of({ "direct" }, { "anchor" }),
-  weights = shape.not_built,
+  failover_timeout = shape.integer(1, 32),
+  weights = shape.list_of(shape.integer(0, 65535)),
 }
 
-local function check_peer(verdict, place)
-  local peer = site.find("peer", verdict.peer, place)
+local function check_peer(name, zone, place)
+  local peer = site.find("peer", name, place)
   if not peer.address then
     report.fail(place, 'peer "%s" has no address, so nothing can be sent to it', peer.name)
-  elseif verdict.zone and verdict.zone ~= peer.zone then
-    report.fail(place, 'peer "%s" is in zone "%s", not "%s"', peer.name, peer.zone, verdict.zone)
+  elseif zone and zone ~= peer.zone then
+    report.fail(place, 'peer "%s" is in zone "%s", not "%s"', peer.name, peer.zone, zone)
   end
 end
 
-local function set_target(verdict, target)
-  if target == api.registered then
-    verdict.registered = true
-  elseif target == api.dns then
-    report.not_built(nil, "the target dns")
-  elseif type(target) ~= "string" then
-    report.fail(nil, "bridge needs a target: a peer's name in quotes, a URI or registered")
-  elseif target:find(":", 1, true) then
-    local endpoint, problem = syntax.uri(target)
-    if not endpoint then report.fail(nil, '"%s" %s', target, problem) end
-    if not endpoint.family then report.not_built(nil, "a URI target with a host name") end
-    verdict.uri = target
-  else
-    verdict.peer = target
-    agenda.later(function(place) check_peer(verdict, place) end)
+local kinds = { [api.registered] = "registered", [api.dns] = "dns" }
+
+local function target_of(value, zone, weight)
+  if kinds[value] then return { kind = kinds[value], weight = weight } end
+  if type(value) ~= "string" then
+    report.fail(nil, "bridge needs a target: a peer's name in quotes, a URI, registered or dns")
+  elseif value:find(":", 1, true) then
+    local endpoint, problem = syntax.uri(value)
+    if not endpoint then report.fail(nil, '"%s" %s', value, problem) end
+    return { kind = "uri", name = value, weight = weight }
   end
+  agenda.later(function(place) check_peer(value, zone, place) end)
+  return { kind = "peer", name = value, weight = weight }
+end
+
+local function with_options(list)
+  local verdict = shape.named_fields(list, bridge_options, "bridge")
+  local weights = verdict.weights or {}
+  if #list > MOST_TARGETS then
+    report.fail(nil, "bridge takes at most %d targets", MOST_TARGETS)
+  elseif verdict.weights and #weights ~= #list then
+    report.fail(nil, "bridge has %d targets and %d weights", #list, #weights)
+  elseif verdict.zone then
+    agenda.later(function(place) site.find("zone", verdict.zone, place) end)
+  end
+  verdict.targets = {}
+  for index = 1, math.max(#list, 1) do
+    verdict.targets[index] = target_of(list[index], verdict.zone, weights[index])
+  end
+  return verdict
 end
 
 ---@param target string|table
 ---@return Verdict
 function api.bridge(target, extra)
   if extra ~= nil then
-    report.fail(nil, 'bridge takes its options in one table: bridge { "a", user = "1" }')
+    report.fail(nil, 'bridge takes its targets and options in one table: bridge { "a", "b", user = "1" }')
   end
-  local verdict = {}
-  if type(target) == "table" and target ~= api.registered and target ~= api.dns then
-    verdict = shape.named_fields(target, bridge_options, "bridge")
-    if #target > 1 then report.not_built(nil, "failover between several targets") end
-    target = target[1]
-  end
-  if verdict.zone then agenda.later(function(place) site.find("zone", verdict.zone, place) end) end
-
-  set_target(verdict, target)
+  local is_list = type(target) == "table" and not kinds[target]
+  local verdict = is_list and with_options(target) or { targets = { target_of(target) } }
   verdict.kind = "bridge"
+  verdict.failover_timeout = verdict.failover_timeout or FAILOVER_TIMEOUT
   verdict.ring_timeout = verdict.ring_timeout or RING_TIMEOUT
   verdict.max_duration = verdict.max_duration or MAX_DURATION
   return token_for(verdict)
@@ -133,8 +147,7 @@ for name, make in pairs(edits) do
 end
 
 for _, name in ipairs {
-  "forward", "proxy", "redirect", "relay", "transfer", "double", "single", "stay_off", "next_target",
-  "stop", "anonymize", "codecs",
+  "forward", "proxy", "redirect", "relay", "transfer", "double", "single", "stay_off", "codecs",
 } do
   api[name] = function() report.not_built(nil, "the verdict " .. name) end
 end

@@ -54,3 +54,9 @@ bool credentials_put(struct buf *out, struct digester *digester, const struct si
     buf_put_text(out, "\r\n");
     return true;
 }
+
+bool credentials_were_stale(const struct sip_msg *challenge)
+{
+    struct sip_digest digest;
+    return choose(challenge, &digest) && str_equal_nocase(digest.stale, STR("true"));
+}

@@ -9,13 +9,14 @@
 struct b2bua {
     struct router *router;
     struct agent *agent;
-    struct list setups; /* calls that have not been answered */
-    struct list calls;  /* and those that have */
+    struct table searches; /* requests that have not been answered */
+    struct list calls;
+    struct list subscriptions;
 };
 
-void b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent);
+MUST_CHECK bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent);
 
-/* Ends every call. */
+/* Ends them all. */
 void b2bua_destroy(struct b2bua *b2bua);
 
 /* Carries out `bridge` for a request outside any dialog. Takes over its transaction. */

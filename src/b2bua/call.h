@@ -5,13 +5,13 @@
 #define LIMEN_B2BUA_CALL_H
 
 #include "b2bua/b2bua.h"
+#include "b2bua/crossing.h"
 #include "dialog/invitation.h"
 
-/* A re-INVITE on its way across. */
-struct reinvite {
+/* A request of one party's that is on its way to the other. */
+struct passage {
     struct leg *from;
-    struct server_txn *received; /* NULL when there is none */
-    struct invitation *sent;
+    struct server_txn *txn; /* NULL when there is none */
 };
 
 struct call {
@@ -19,17 +19,29 @@ struct call {
     struct b2bua *b2bua;
     struct leg *caller;
     struct leg *callee;
-    struct reinvite reinvite;
+    struct meter *meters[2]; /* owned */
     struct timer time_limit;
 
-    /* While it is early, whom to tell when a party hangs up. */
-    void (*on_early_end)(void *owner);
+    /* b2bua/renegotiate.h */
+    struct passage reinvite;
+    struct invitation *reinvitation;
+    struct passage offer; /* in an UPDATE or PRACK */
+    unsigned corrections;
+    struct timer backoff;
+
+    /* While it is early, whom to tell when a leg ends. They must end the call. */
+    void (*on_early_end)(void *owner, struct call *call, const struct ending *ending);
     void *owner;
 };
 
 /* Adopts the callee's leg, and makes the caller's, which answers `invite` with `tag`. */
-struct call *call_new(struct b2bua *b2bua, const struct sip_msg *invite, const struct link *caller,
+struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
                       uint64_t tag, struct leg *callee);
+
+/* Passes a response to our INVITE back to the leg whose INVITE it continues. False if a 2xx could
+ * not be. */
+bool call_pass_response(struct call *call, struct leg *inviter,
+                        const struct invitation_event *event);
 
 /* The callee has answered: the call goes on by itself, for at most `max_duration`. */
 void call_establish(struct call *call, millis max_duration);
@@ -37,5 +49,17 @@ void call_establish(struct call *call, millis max_duration);
 /* Releases both legs, and frees the call. */
 void call_end(struct call *call, struct str bye_headers);
 void calls_end_all(struct list *calls, struct str bye_headers);
+
+static inline struct leg *call_other_leg(const struct call *call, const struct leg *leg)
+{
+    return leg == call->caller ? call->callee : call->caller;
+}
+
+static inline struct crossing call_crossing(const struct call *call, const struct leg *from,
+                                            const struct sip_msg *msg)
+{
+    return (struct crossing){call->b2bua->router, msg, &from->link,
+                             &call_other_leg(call, from)->link};
+}
 
 #endif

@@ -1,10 +1,10 @@
-/* What of a message crosses the border. It is an explicit list: whatever is not named here stays
- * behind, and so does any header that has an address in it. */
+/* What of a message crosses the border. It is an explicit list, which rules extend with
+ * pass_header. Whatever is not on it stays behind, and so does any header with an address in it. */
 #ifndef LIMEN_B2BUA_CROSSING_H
 #define LIMEN_B2BUA_CROSSING_H
 
-#include "dialog/agent.h"
-#include "route/plan.h"
+#include "dialog/request.h"
+#include "route/targets.h"
 
 struct crossing {
     struct router *router;
@@ -12,6 +12,11 @@ struct crossing {
     const struct link *from;
     const struct link *to;
 };
+
+static inline bool crossing_reveals(const struct crossing *crossing, struct str text)
+{
+    return link_is_revealed_by(crossing->from, router_site(crossing->router), text);
+}
 
 /* Each result points into the message, and into what it writes to `scratch`. Each has had the edits
  * of on.send; if a rule failed, its content is marked incomplete. */
@@ -23,7 +28,7 @@ struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scr
 /* The headers for the BYE or CANCEL that a BYE or CANCEL causes. It goes even if a rule fails. */
 struct str crossing_farewell(const struct crossing *crossing, struct buf *scratch);
 
-/* A request outside any dialog. From and To take the new leg's scheme (RFC 5630 section 5.1.1). */
+/* A request outside any dialog. It fills in `opening`, but for its Call-ID. */
 struct outgoing crossing_first_request(const struct crossing *crossing, const struct target *target,
                                        struct opening *opening, struct buf *scratch);
 

@@ -11,39 +11,35 @@ static unsigned rank(unsigned status, bool is_ours)
     return (class == 6 ? 0 : class) * 2 + is_ours;
 }
 
-static void consider(struct outcome *outcome, struct sip_reply reply, bool is_ours)
+static void consider(struct outcome *outcome, struct sip_reply reply, unsigned cause, bool is_ours)
 {
-    if (outcome->reply.status &&
+    if (outcome->reply.status && !outcome->is_superseded &&
         rank(reply.status, is_ours) >= rank(outcome->reply.status, outcome->is_ours))
         return;
     outcome_destroy(outcome);
     outcome->storage = PACK(&reply.reason, &reply.content.headers, &reply.content.body);
     outcome->reply = outcome->storage ? reply : SIP_REPLY(reply.status);
+    outcome->cause = cause;
     outcome->is_ours = is_ours;
+    outcome->is_superseded = false;
 }
 
 void outcome_consider(struct outcome *outcome, const struct crossing *crossing)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    consider(outcome, crossing_reply(crossing, &scratch), false);
+    consider(outcome, crossing_reply(crossing, &scratch), crossing->msg->status, false);
 }
 
 void outcome_consider_reply(struct outcome *outcome, const struct sip_reply *reply)
 {
-    consider(outcome, *reply, true);
+    consider(outcome, *reply, reply->status, true);
 }
 
 /* A phone that cannot be reached is away. 503 would say that the border is. */
 void outcome_consider_own(struct outcome *outcome, const struct link *target, unsigned status)
 {
     consider(outcome, SIP_REPLY(status == 503 && target->party.kind == PARTY_USER ? 480 : status),
-             true);
-}
-
-void outcome_consider_unsent(struct outcome *outcome, const struct link *target,
-                             const struct outgoing *request)
-{
-    outcome_consider_own(outcome, target, request->content.is_incomplete ? 500 : 503);
+             status, true);
 }
 
 void outcome_destroy(struct outcome *outcome)

@@ -7,7 +7,9 @@
 /* Starts zeroed, and needs outcome_destroy(). */
 struct outcome {
     struct sip_reply reply;
+    unsigned cause; /* the status as it was met, before it was put in the sender's terms */
     bool is_ours;
+    bool is_superseded; /* it stands only if no other target is tried */
     char *storage;
 };
 
@@ -16,10 +18,6 @@ void outcome_consider(struct outcome *outcome, const struct crossing *crossing);
 
 /* One that we met on the way to `target`: 408 for silence, 503 for the transport. */
 void outcome_consider_own(struct outcome *outcome, const struct link *target, unsigned status);
-
-/* A request that could not be sent at all. */
-void outcome_consider_unsent(struct outcome *outcome, const struct link *target,
-                             const struct outgoing *request);
 
 /* Any other of our own. */
 void outcome_consider_reply(struct outcome *outcome, const struct sip_reply *reply);

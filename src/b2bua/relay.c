@@ -2,120 +2,105 @@
 
 #include <stdlib.h>
 
-#include "b2bua/outcome.h"
+#include "b2bua/subscription.h"
 #include "sip/status.h"
 
-struct attempt {
-    struct relay *relay;
-    struct link link;
-};
-
-struct relay {
-    struct b2bua *b2bua;
-    struct server_txn *txn; /* until it is answered */
-    struct link from;
-    struct outcome outcome;
-    size_t pending;
-    struct attempt attempts[];
-};
-
-static void finish_if_idle(struct relay *relay)
-{
-    if (relay->pending > 0)
-        return;
-    if (relay->txn)
-        server_txn_respond(relay->txn, &relay->outcome.reply);
-    outcome_destroy(&relay->outcome);
-    free(relay);
-}
-
-static void on_client_event(void *owner, const struct client_event *event)
-{
-    struct attempt *attempt = owner;
-    struct relay *relay = attempt->relay;
-    if (!event->is_last)
-        return;
-
-    struct crossing back = {relay->b2bua->router, event->response, &attempt->link, &relay->from};
-    if (!event->response) {
-        outcome_consider_own(&relay->outcome, &attempt->link, event->status);
-    } else if (sip_is_failure(event->status)) {
-        outcome_consider(&relay->outcome, &back);
-    } else if (relay->txn) {
-        BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-        struct sip_reply reply = crossing_reply(&back, &scratch);
-        server_txn_respond(relay->txn, &reply);
-        relay->txn = NULL;
-    }
-    relay->pending--;
-    finish_if_idle(relay);
-}
-
-static struct relay *create(struct b2bua *b2bua, struct server_txn *txn, const struct link *from,
-                            size_t attempt_count)
-{
-    struct relay *relay = malloc(sizeof *relay + attempt_count * sizeof(struct attempt));
-    if (relay)
-        *relay = (struct relay){.b2bua = b2bua, .txn = txn, .from = *from};
-    else
-        server_txn_respond(txn, &SIP_REPLY(500));
-    return relay;
-}
-
-static struct crossing crossing_to(const struct relay *relay, const struct link *to)
-{
-    return (struct crossing){relay->b2bua->router, server_txn_request(relay->txn), &relay->from,
-                             to};
-}
-
-static void send_in(struct relay *relay, struct dialog *dialog, struct link *link,
-                    const struct outgoing *request)
-{
-    struct attempt *attempt = &relay->attempts[relay->pending];
-    *attempt = (struct attempt){relay, *link};
-    if (agent_send(relay->b2bua->agent, dialog, link, request, on_client_event, attempt))
-        relay->pending++;
-    else
-        outcome_consider_unsent(&relay->outcome, link, request);
-}
-
-static void send_to_target(struct relay *relay, const struct target *target)
+/* A 2xx to SUBSCRIBE or NOTIFY has our Contact, and one that makes a dialog has its route set. */
+static void pass_back(const struct crossing *back, struct server_txn *txn, uint64_t tag)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct opening opening;
-    struct link link = target->link;
-    struct crossing crossing = crossing_to(relay, &link);
-    struct outgoing request = crossing_first_request(&crossing, target, &opening, &scratch);
-
-    struct dialog dialog;
-    if (!dialog_open(&dialog, &relay->b2bua->router->runtime->random, &opening)) {
-        outcome_consider_own(&relay->outcome, &link, 500);
-        return;
+    const struct sip_msg *request = server_txn_request(txn);
+    struct sip_reply reply = crossing_reply(back, &scratch);
+    if (sip_is_success(reply.status) && sip_method_has_target(request->method)) {
+        size_t mark = scratch.len;
+        sip_put_copies(&scratch, request, SIP_H_RECORD_ROUTE);
+        link_put_contact_header(&scratch, back->to);
+        reply.content = sip_after_lines(&scratch, mark, &reply.content);
     }
-    send_in(relay, &dialog, &link, &request);
-    dialog_destroy(&dialog);
+    server_txn_respond_in(txn, tag, &reply, NULL);
 }
 
-void relay_to_targets(struct b2bua *b2bua, struct server_txn *txn, const struct link *from,
-                      const struct plan *plan)
+static void on_first_request_event(void *owner, const struct client_event *event)
 {
-    struct relay *relay = create(b2bua, txn, from, plan->count);
-    if (!relay)
+    struct branch *branch = owner;
+    struct search *search = branch->search;
+    if (!event->is_last) {
+        branch_is_alive(branch);
         return;
-    for (size_t i = 0; i < plan->count; i++)
-        send_to_target(relay, plan->targets[i]);
-    finish_if_idle(relay);
+    }
+
+    struct leg *leg = request_leg(branch->attempt);
+    uint64_t tag =
+        leg->owner ? subscription_take_response(leg->owner, event) : server_txn_tag(search->txn);
+    branch->attempt = NULL;
+    if (!sip_is_success(event->status)) {
+        branch_fail(branch, event->status, event->response);
+        return;
+    }
+    pass_back(&(struct crossing){search->b2bua->router, event->response, &branch->target->link,
+                                 search_sender(search)},
+              search->txn, tag);
+    search_finish(search, STR_NONE);
+}
+
+static bool send_first_request(struct branch *branch, const struct opening *opening,
+                               const struct outgoing *request)
+{
+    struct search *search = branch->search;
+    const struct sip_msg *received = server_txn_request(search->txn);
+    struct leg *leg = leg_open(search->b2bua->agent, &branch->target->link, opening);
+    if (!leg)
+        return false;
+
+    /* If the subscription cannot be made, its first NOTIFY gets 481, and that ends it. */
+    branch->attempt = request_send(leg, request, on_first_request_event, branch);
+    if (branch->attempt && received->method == SIP_SUBSCRIBE)
+        subscription_start(search->b2bua, received, search_sender(search), search_next_tag(search),
+                           leg);
+    leg_wind_down(leg);
+    return branch->attempt != NULL;
+}
+
+static void forget_first_request(struct branch *branch, struct str headers)
+{
+    (void)headers;
+    if (branch->attempt)
+        request_forget(branch->attempt);
+}
+
+const struct search_ops relay_ops = {send_first_request, forget_first_request};
+
+struct relay {
+    struct router *router;
+    struct server_txn *txn;
+    struct link from;
+    struct link to;
+};
+
+static void on_relayed_event(void *owner, const struct client_event *event)
+{
+    struct relay *relay = owner;
+    if (!event->is_last)
+        return;
+    if (event->response)
+        pass_back(&(struct crossing){relay->router, event->response, &relay->to, &relay->from},
+                  relay->txn, 0);
+    else
+        server_txn_respond(relay->txn, &SIP_REPLY(event->status));
+    free(relay);
 }
 
 void relay_between(struct b2bua *b2bua, struct server_txn *txn, const struct leg *from,
                    struct leg *to)
 {
-    struct relay *relay = create(b2bua, txn, &from->link, 1);
-    if (!relay)
-        return;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct crossing crossing = crossing_to(relay, &to->link);
+    struct crossing crossing = {b2bua->router, server_txn_request(txn), &from->link, &to->link};
     struct outgoing request = crossing_request(&crossing, &scratch);
-    send_in(relay, &to->dialog, &to->link, &request);
-    finish_if_idle(relay);
+    struct relay *relay = malloc(sizeof *relay);
+    if (relay)
+        *relay = (struct relay){b2bua->router, txn, from->link, to->link};
+    if (!relay || !request_send(to, &request, on_relayed_event, relay)) {
+        server_txn_respond(txn, &SIP_REPLY(500));
+        free(relay);
+    }
 }

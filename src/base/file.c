@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/buf.h"
@@ -18,6 +19,14 @@ bool path_beside(const char *file, const char *name, struct path *path, struct e
     buf_put_text(&out, name);
     buf_text(&out);
     return !out.overflowed || FAIL(error, "the path of %s is too long", name);
+}
+
+bool path_is_same_file(const char *a, const char *b)
+{
+    struct stat of_a;
+    struct stat of_b;
+    return stat(a, &of_a) == 0 && stat(b, &of_b) == 0 && of_a.st_dev == of_b.st_dev &&
+           of_a.st_ino == of_b.st_ino;
 }
 
 static bool grow(struct buf *contents)

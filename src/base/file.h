@@ -16,6 +16,9 @@ struct path {
 MUST_CHECK bool path_beside(const char *file, const char *name, struct path *path,
                             struct error *error);
 
+/* Whether both name one file that exists. */
+bool path_is_same_file(const char *a, const char *b);
+
 /* The contents, terminated, for the caller to free; or NULL. The path "-" is standard input. */
 char *file_read(const char *path, size_t *length, struct error *error);
 

@@ -14,4 +14,10 @@ struct random {
 
 uint64_t random_next(struct random *random);
 
+/* From 0 to one less than `limit`. */
+static inline uint32_t random_below(struct random *random, uint32_t limit)
+{
+    return (uint32_t)((random_next(random) >> 32) * limit >> 32);
+}
+
 #endif

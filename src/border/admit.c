@@ -2,6 +2,7 @@
 
 #include "border/screen.h"
 #include "border/sender.h"
+#include "dialog/receive.h"
 #include "registrar/registrar.h"
 #include "route/decide.h"
 

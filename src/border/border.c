@@ -3,8 +3,10 @@
 #include <stdlib.h>
 
 #include "border/admit.h"
+#include "config/succeed.h"
 #include "route/reach.h"
 #include "route/tally.h"
+#include "txn/client.h"
 
 static void on_received(void *owner, const struct flow *flow, const struct sip_msg *msg)
 {
@@ -19,24 +21,33 @@ static void on_closed(void *owner, uint64_t connection)
 {
     struct border *border = owner;
     client_txn_connection_closed(&border->txns, connection);
+    trunks_connection_closed(&border->trunks, connection);
 }
 
 static bool assemble(struct border *border, struct runtime *runtime, struct config *config,
-                     struct store *store, struct wire *wire)
+                     struct store *store, struct wire *wire, struct dns_source *dns)
 {
     border->events = (struct wire_events){on_received, on_closed, border};
     border->router = (struct router){.runtime = runtime,
                                      .config = config,
                                      .location = &border->location,
                                      .users = &border->users,
+                                     .names = &border->names,
+                                     .quotas = &border->quotas,
                                      .store = store,
                                      .wire = wire};
-    b2bua_init(&border->b2bua, &border->router, &border->agent);
-    return txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
-           agent_init(&border->agent, &border->txns) &&
-           users_init(&border->users, runtime->hasher) &&
-           authenticator_init(&border->authenticator, runtime, &border->users) &&
-           location_init(&border->location, runtime, store);
+    trunks_init(&border->trunks, &border->router, &border->agent);
+    bool is_whole =
+        b2bua_init(&border->b2bua, &border->router, &border->agent) &&
+        txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
+        table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
+        authenticator_init(&border->authenticator, runtime, &border->users) &&
+        location_init(&border->location, runtime, store) &&
+        dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime);
+    border->agent.txns = &border->txns;
+    border->agent.site = config->site;
+    border->agent.digester = border->authenticator.digester;
+    return is_whole;
 }
 
 static bool load(struct border *border, struct store *store, struct error *error)
@@ -46,14 +57,28 @@ static bool load(struct border *border, struct store *store, struct error *error
 }
 
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
-                          struct wire *wire, struct error *error)
+                          struct wire *wire, struct dns_source *dns, struct error *error)
 {
     struct border *border = calloc(1, sizeof *border);
-    if (((border && assemble(border, runtime, config, store, wire)) || FAIL_NO_MEMORY(error)) &&
+    if (((border && assemble(border, runtime, config, store, wire, dns)) ||
+         FAIL_NO_MEMORY(error)) &&
         (!store || load(border, store, error)))
         return border;
     border_free(border);
     return NULL;
+}
+
+struct config *border_replace_config(struct border *border, struct config *next,
+                                     struct error *error)
+{
+    struct config *current = border->router.config;
+    if (!site_succeed(current->site, next->site, error))
+        return NULL;
+    tally_flush(&border->router);
+    border->router.config = next;
+    border->agent.site = next->site;
+    trunks_update(&border->trunks);
+    return current;
 }
 
 /* Each layer lets go of those below it before they are freed. */
@@ -65,10 +90,13 @@ void border_free(struct border *border)
     if (border->router.store)
         store_settle(border->router.store);
     txns_mute(&border->txns);
+    trunks_destroy(&border->trunks);
     b2bua_destroy(&border->b2bua);
     txns_fail_clients(&border->txns);
     legs_destroy(&border->agent);
     txns_destroy(&border->txns);
+    quotas_destroy(&border->quotas);
+    dns_cache_destroy(&border->names);
     location_destroy(&border->location);
     authenticator_destroy(&border->authenticator);
     users_destroy(&border->users);

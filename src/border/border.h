@@ -5,6 +5,7 @@
 
 #include "auth/authenticator.h"
 #include "b2bua/b2bua.h"
+#include "trunk/trunks.h"
 
 struct border {
     struct wire_events events; /* for the wire to call */
@@ -13,14 +14,22 @@ struct border {
     struct users users;
     struct authenticator authenticator;
     struct location location;
+    struct dns_cache names;
+    struct quotas quotas;
     struct router router;
     struct b2bua b2bua;
+    struct trunks trunks; /* idle until trunks_update() */
 };
 
-/* Borrows all four. It loads the users and bindings from the store; with none, it keeps no record.
+/* Borrows them all. It loads the users and bindings from the store; with none, it keeps no record.
  */
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
-                          struct wire *wire, struct error *error);
+                          struct wire *wire, struct dns_source *dns, struct error *error);
+
+/* Puts a newly loaded site in force, and returns the one that was. If the change needs a restart it
+ * returns NULL, and nothing has changed. */
+struct config *border_replace_config(struct border *border, struct config *next,
+                                     struct error *error);
 
 /* Sends nothing more but the answers to registrations that are being written. */
 void border_free(struct border *border);

@@ -2,10 +2,11 @@
 
 #include "dialog/agent.h"
 
-static bool is_built(enum sip_method method)
+static bool is_supported(const struct sip_msg *request, struct str tag)
 {
-    return method != SIP_NOTIFY && method != SIP_PRACK && method != SIP_PUBLISH &&
-           method != SIP_REFER && method != SIP_SUBSCRIBE && method != SIP_UPDATE;
+    if (request->method == SIP_REGISTER)
+        return str_equal_nocase(tag, STR("path"));
+    return str_equal_nocase(tag, STR("100rel")) || str_equal_nocase(tag, STR("timer"));
 }
 
 static struct sip_reply screen_uri(const struct flow *flow, const struct sip_msg *request)
@@ -29,7 +30,7 @@ static struct sip_reply screen_extensions(const struct sip_msg *request, struct 
 {
     struct sip_cursor cursor = sip_cursor(request, SIP_H_REQUIRE);
     for (struct str tag; sip_next_item(&cursor, &tag);)
-        if (request->method != SIP_REGISTER || !str_equal_nocase(tag, STR("path")))
+        if (!is_supported(request, tag))
             BUF_PUT(headers, headers->len == 0 ? "Unsupported: " : ", ", tag);
     if (headers->len == 0)
         return SIP_REPLY(0);
@@ -44,8 +45,8 @@ static struct sip_reply screen_outside_dialog(const struct site *site,
         site_is_addressed(site, &request->uri))
         return (struct sip_reply){.status = 200,
                                   .content.headers =
-                                      STR(AGENT_ALLOW_HEADER "Accept: application/sdp\r\n")};
-    if (request->method == SIP_BYE || request->method == SIP_INFO)
+                                      STR(AGENT_CAPABILITIES "Accept: application/sdp\r\n")};
+    if (sip_method_needs_dialog(request->method))
         return SIP_REPLY(481);
     return SIP_REPLY(0);
 }
@@ -56,14 +57,15 @@ struct sip_reply screen_request(const struct site *site, const struct flow *flow
     struct sip_reply reply = screen_uri(flow, request);
     if (reply.status || request->method == SIP_ACK || request->method == SIP_CANCEL)
         return reply;
-    if (!is_built(request->method))
-        return (struct sip_reply){.status = 405, .content.headers = STR(AGENT_ALLOW_HEADER)};
+    if (request->method == SIP_REFER)
+        return (struct sip_reply){.status = 405, .content.headers = STR(AGENT_CAPABILITIES)};
 
     reply = screen_extensions(request, headers);
     if (!reply.status && !screen_is_in_dialog(request))
         reply = screen_outside_dialog(site, request);
 
-    /* RFC 7332 section 5. REGISTER and BYE end here. */
-    bool goes_on = request->method != SIP_REGISTER && request->method != SIP_BYE;
+    /* RFC 7332 section 5. These three end here. */
+    bool goes_on = request->method != SIP_REGISTER && request->method != SIP_BYE &&
+                   request->method != SIP_PRACK;
     return !reply.status && goes_on && request->max_forwards == 0 ? SIP_REPLY(483) : reply;
 }

@@ -31,11 +31,20 @@ static bool prove_user(struct border *border, const struct arrival *arrival, str
                   authenticator_challenge(&border->authenticator, &claim, proof, &headers));
 }
 
+/* A user who calls anonymously says who they are in another header (RFC 3325 section 6). */
+static struct sip_uri claimed_by(const struct sip_msg *request)
+{
+    struct sip_address preferred;
+    bool is_anonymous = sip_host_equal(request->from.uri.host, STR("anonymous.invalid")) &&
+                        sip_first_address(request, SIP_H_P_PREFERRED_IDENTITY, &preferred);
+    return is_anonymous ? preferred.uri : request->from.uri;
+}
+
 /* The domain whose password the sender must know, or absent. A REGISTER is proved even through a
  * peer, and by its To if its From is not ours. */
 static struct str realm_for(const struct site *site, const struct sip_msg *request, bool is_peer)
 {
-    struct str realm = site_domain(site, request->from.uri.host);
+    struct str realm = site_domain(site, claimed_by(request).host);
     if (request->method == SIP_REGISTER)
         return realm.ptr ? realm : site_domain(site, request->to.uri.host);
     return is_peer ? STR_NONE : realm;
@@ -59,7 +68,7 @@ bool sender_identify(struct border *border, const struct arrival *arrival, struc
     /* Whose address a user may register is for on.register to say. */
     struct aor claimed;
     if (request->method == SIP_REGISTER ||
-        (aor_make(request->from.uri.user, realm, &claimed) && aor_equal(&claimed, &party->user)))
+        (aor_make(claimed_by(request).user, realm, &claimed) && aor_equal(&claimed, &party->user)))
         return true;
     return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "From Is Not The Authenticated User"));
 }

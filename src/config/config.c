@@ -18,6 +18,9 @@ struct loading {
 
 static RAISES int load(lua_State *lua)
 {
+    static const char *const scopes[] = {[CONFIG_WHOLE] = "whole",
+                                         [CONFIG_WITHOUT_KEYS] = "without keys",
+                                         [CONFIG_WITHOUT_POLICIES] = "without policies"};
     const struct loading *loading = lua_touserdata(lua, 1);
     struct config *config = loading->config;
     syntax_open(lua);
@@ -26,7 +29,8 @@ static RAISES int load(lua_State *lua)
 
     library_push_function(lua, "loader", "load_site");
     lua_pushstring(lua, loading->path);
-    lua_call(lua, 1, 1);
+    lua_pushstring(lua, scopes[loading->scope]);
+    lua_call(lua, 2, 1);
     read_site(lua, config->site, loading->scope == CONFIG_WHOLE);
     policy_read(lua, &config->policy);
     return 0;

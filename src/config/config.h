@@ -12,7 +12,8 @@ struct config {
 
 enum config_scope {
     CONFIG_WHOLE,
-    CONFIG_WITHOUT_KEYS, /* for commands that need no TLS, whose user may not read the keys */
+    CONFIG_WITHOUT_KEYS,     /* for commands that need no TLS, whose user may not read the keys */
+    CONFIG_WITHOUT_POLICIES, /* nor those: enough to find the database when one of them is broken */
 };
 
 /* An error reads "file:line: what is wrong". */

@@ -22,6 +22,25 @@ static RAISES struct networks read_networks(lua_State *lua, struct site *site, c
     return networks;
 }
 
+static RAISES struct timing read_timing(lua_State *lua)
+{
+    struct timing timing;
+    timing.session_expires = (uint32_t)field_integer(lua, "session_expires");
+    timing.min_session_expires = (uint32_t)field_integer(lua, "min_session_expires");
+    return timing;
+}
+
+static RAISES struct caps read_caps(lua_State *lua, const char *calls, const char *call_rate)
+{
+    struct caps caps = {0};
+    if (lua_getfield(lua, -1, "limits") == LUA_TTABLE) {
+        caps.calls = (unsigned)field_integer(lua, calls);
+        caps.call_rate = (unsigned)field_integer(lua, call_rate);
+    }
+    lua_pop(lua, 1);
+    return caps;
+}
+
 static RAISES struct tls_context *read_tls(lua_State *lua)
 {
     static const char *const askings[] = {
@@ -49,6 +68,8 @@ static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zon
 {
     zone->name = field_keep(lua, "name", &site->arena).ptr;
     zone->networks = read_networks(lua, site, "networks");
+    zone->timing = read_timing(lua);
+    zone->user_caps = read_caps(lua, "user_calls", "user_call_rate");
     zone->digest_count = field_length(lua, "digest");
     expect(lua, zone->digest_count <= DIGEST_ALGORITHM_COUNT);
     for (size_t i = 0; i < zone->digest_count; i++)
@@ -84,8 +105,27 @@ static RAISES void read_peer(lua_State *lua, struct site *site, struct peer *pee
 
     struct str address = field_keep(lua, "address", &site->arena);
     expect(lua, !address.ptr || endpoint_parse(address, &peer->address));
-    if (!endpoint_addr(&peer->address, &peer->resolved))
-        peer->resolved = (struct addr){0};
+    struct places *places = &peer->status.places;
+    places->items[0].transport = peer->address.transport;
+    places->count = endpoint_addr(&peer->address, &places->items[0].addr);
+
+    peer->signature = field_keep(lua, "signature", &site->arena).ptr;
+    peer->is_trusted = field_boolean(lua, "trusted");
+    peer->ping = (unsigned)field_integer(lua, "ping");
+    peer->udp_limit =
+        field_integer(lua, "udp_limit") ? (size_t)field_integer(lua, "udp_limit") : SITE_UDP_LIMIT;
+    peer->timing = read_timing(lua);
+    peer->caps = read_caps(lua, "calls", "call_rate");
+    if (lua_getfield(lua, -1, "credentials") == LUA_TTABLE) {
+        peer->login.user = field_keep(lua, "user", &site->arena);
+        peer->login.password = field_keep(lua, "password", &site->arena);
+    }
+    lua_pop(lua, 1);
+    if (lua_getfield(lua, -1, "register") == LUA_TTABLE) {
+        peer->registration.aor = field_keep(lua, "aor", &site->arena);
+        peer->registration.expires = (uint32_t)field_integer(lua, "expires");
+    }
+    lua_pop(lua, 1);
 }
 
 static RAISES void read_zones(lua_State *lua, struct site *site, bool with_keys)
@@ -157,6 +197,8 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
 {
     site->database = field_keep(lua, "database", &site->arena).ptr;
     site->database_declared_at = field_keep(lua, "database_where", &site->arena).ptr;
+    site->name_servers = field_keep(lua, "name_servers", &site->arena).ptr;
+    site->name_servers_declared_at = field_keep(lua, "name_servers_where", &site->arena).ptr;
     site->domains = read_texts(lua, site, "domains", &site->domain_count);
     site->files = read_texts(lua, site, "files", &site->file_count);
     site->authority = tls_authority_load(field_str(lua, "authority").ptr);

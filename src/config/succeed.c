@@ -1,5 +1,7 @@
 #include "config/succeed.h"
 
+#include "base/file.h"
+
 #define NEEDS_RESTART "needs a restart; nothing was changed"
 
 static const struct listener *twin_in(const struct site *site, const struct listener *listener)
@@ -20,14 +22,46 @@ static bool all_have_twins(const struct site *these, const struct site *those, c
     return true;
 }
 
+static const struct listener *first_of_its_kind(const struct site *site,
+                                                const struct listener *listener)
+{
+    return site_listener(site, site_zone(site, str_from(listener->zone)), listener->transport,
+                         &listener->addr);
+}
+
+static bool keeps_order(const struct site *current, const struct site *next, struct error *error)
+{
+    for (size_t i = 0; i < next->listener_count; i++) {
+        const struct listener *first = first_of_its_kind(next, &next->listeners[i]);
+        if (!addr_equal(&first->addr, &first_of_its_kind(current, first)->addr))
+            return FAIL(error, "%s: sending from %s " NEEDS_RESTART, first->declared_at,
+                        listener_text(first).text);
+    }
+    return true;
+}
+
+static void hand_on_statuses(const struct site *current, struct site *next)
+{
+    for (struct peer *peer = next->peers; peer < next->peers + next->peer_count; peer++) {
+        const struct peer *earlier = site_peer(current, str_from(peer->name));
+        if (earlier && strcmp(earlier->signature, peer->signature) == 0)
+            peer->status = earlier->status;
+    }
+}
+
 bool site_succeed(struct site *current, struct site *next, struct error *error)
 {
-    if (strcmp(current->database, next->database) != 0)
+    if (!path_is_same_file(current->database, next->database))
         return FAIL(error, "%s: another database " NEEDS_RESTART, next->database_declared_at);
+    if (!str_equal(str_from(current->name_servers), str_from(next->name_servers)))
+        return FAIL(error, "%s: changing name_servers " NEEDS_RESTART,
+                    next->name_servers_declared_at);
     if (!all_have_twins(next, current, "listening on", error) ||
-        !all_have_twins(current, next, "no longer listening on", error))
+        !all_have_twins(current, next, "no longer listening on", error) ||
+        !keeps_order(current, next, error))
         return false;
 
+    hand_on_statuses(current, next);
     struct listener *lasting = current->listeners;
     for (size_t i = 0; i < current->listener_count; i++)
         lasting[i] = *twin_in(next, &lasting[i]);

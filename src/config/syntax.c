@@ -28,6 +28,9 @@ static RAISES int push_endpoint(lua_State *lua, const struct endpoint *endpoint)
     lua_pushinteger(lua, endpoint_port(endpoint));
     lua_setfield(lua, -2, "port");
 
+    lua_pushboolean(lua, endpoint->is_open_to_dns);
+    lua_setfield(lua, -2, "is_open_to_dns");
+
     struct addr addr;
     if (endpoint_addr(endpoint, &addr)) {
         BUF_LOCAL(host, ADDR_TEXT_SIZE);
@@ -105,6 +108,13 @@ static RAISES int is_network(lua_State *lua)
     return 1;
 }
 
+static RAISES int is_one_address(lua_State *lua)
+{
+    struct sip_address address;
+    lua_pushboolean(lua, sip_address_parse(value_check_str(lua, 1), &address));
+    return 1;
+}
+
 static RAISES int is_token(lua_State *lua)
 {
     lua_pushboolean(lua, sip_is_token(value_check_str(lua, 1)));
@@ -125,6 +135,7 @@ RAISES void syntax_open(lua_State *lua)
         {"is_network", is_network},
         {"is_token", is_token},
         {"glob", matches_glob},
+        {"is_one_address", is_one_address},
         {"address", parse_address},
         {"escape_user", escape_user},
         {"full_header_name", full_header_name},

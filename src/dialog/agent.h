@@ -1,36 +1,25 @@
-/* What all our user agents share: the legs by tag, and the way that their requests get out. */
+/* What all our user agents share. */
 #ifndef LIMEN_DIALOG_AGENT_H
 #define LIMEN_DIALOG_AGENT_H
 
-#include "dialog/dialog.h"
-#include "txn/client.h"
+#include "auth/digester.h"
+#include "txn/txns.h"
 
-/* What an INVITE of ours, or a 2xx to one of theirs, says that we take. */
-#define AGENT_ALLOW_HEADER "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, INFO, MESSAGE\r\n"
+#define AGENT_CAPABILITIES                                                                        \
+    "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, " \
+    "PUBLISH\r\n" AGENT_EXTENSIONS
+#define AGENT_EXTENSIONS "Supported: 100rel, timer\r\n"
 
 struct agent {
     struct txns *txns;
-    struct table legs; /* by local tag */
+    const struct site *site;   /* the one in force */
+    struct digester *digester; /* borrowed */
+    struct table legs;         /* by local tag */
 };
 
-/* What a request says, apart from what its dialog says for it. */
-struct outgoing {
-    struct str method;
-    struct sip_content content;
-    int max_forwards; /* as in the request that it continues, or -1 */
-};
-
-#define OUTGOING(name, with) ((struct outgoing){STR(name), with, -1})
-
-MUST_CHECK bool agent_init(struct agent *agent, struct txns *txns);
-
-/* Sends the dialog's next request. NULL if it could not be sent. */
-struct client_txn *agent_send(struct agent *agent, struct dialog *dialog, struct link *link,
-                              const struct outgoing *outgoing, client_handler *handler,
-                              void *owner);
-
-/* Sends the ACK for a 2xx, and leaves it in `copy`. */
-void agent_send_ack(struct agent *agent, const struct dialog *dialog, struct link *link,
-                    uint32_t cseq, struct sip_content content, struct repeater *copy);
+static inline struct runtime *agent_runtime(const struct agent *agent)
+{
+    return agent->txns->runtime;
+}
 
 #endif

@@ -49,13 +49,11 @@ static struct str contact_or(const struct sip_msg *msg, struct str fallback)
 bool dialog_open(struct dialog *dialog, struct random *random, const struct opening *opening)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    buf_put_hex64(&scratch, random_next(random));
-    buf_put_hex64(&scratch, random_next(random));
-
     struct dialog draft = {
         .local_tag = random_next(random),
         .remote_cseq = -1,
-        .call_id = buf_str(&scratch),
+        .owns_call_id = true,
+        .call_id = opening->call_id,
         .remote = opening->to,
         .target = opening->uri,
         .route = opening->route,
@@ -73,6 +71,7 @@ bool dialog_accept(struct dialog *dialog, const struct sip_msg *request, uint64_
     struct dialog draft = {
         .local_tag = tag,
         .remote_cseq = request->cseq,
+        .is_established = true,
         .call_id = request->call_id,
         .remote = request->first[SIP_H_FROM],
         .remote_tag = request->from.tag,
@@ -83,7 +82,7 @@ bool dialog_accept(struct dialog *dialog, const struct sip_msg *request, uint64_
     return adopt(dialog, draft, &scratch);
 }
 
-static struct str put_reversed_routes(struct buf *scratch, const struct sip_msg *response)
+static void put_reversed_routes(struct buf *scratch, const struct sip_msg *response)
 {
     size_t count = 0;
     struct str routes[MOST_ROUTES];
@@ -91,22 +90,28 @@ static struct str put_reversed_routes(struct buf *scratch, const struct sip_msg 
     while (count < MOST_ROUTES && sip_next_item(&cursor, &routes[count]))
         count++;
 
-    size_t mark = scratch->len;
     while (count-- > 0)
         BUF_PUT(scratch, routes[count], count > 0 ? ", " : "");
-    return buf_since(scratch, mark);
 }
 
-static bool learn_from(struct dialog *dialog, struct dialog draft, const struct sip_msg *response)
+static bool learn_from(struct dialog *dialog, struct dialog draft, const struct sip_msg *msg)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (!draft.remote_tag.ptr && response->to.tag.len > 0) {
-        BUF_PUT(&scratch, draft.remote, ";tag=", response->to.tag);
+    struct str tag = msg->is_request ? msg->from.tag : msg->to.tag;
+    if (!draft.remote_tag.ptr && tag.len > 0) {
+        BUF_PUT(&scratch, draft.remote, ";tag=", tag);
         draft.remote = buf_str(&scratch);
-        draft.remote_tag = response->to.tag;
+        draft.remote_tag = tag;
     }
-    draft.route = put_reversed_routes(&scratch, response);
-    draft.target = contact_or(response, draft.target);
+
+    size_t mark = scratch.len;
+    if (msg->is_request)
+        sip_put_items(&scratch, msg, SIP_H_RECORD_ROUTE);
+    else
+        put_reversed_routes(&scratch, msg);
+    draft.route = buf_since(&scratch, mark);
+    draft.target = contact_or(msg, draft.target);
+    draft.is_established = true;
     return adopt(dialog, draft, &scratch);
 }
 
@@ -117,9 +122,9 @@ bool dialog_fork(struct dialog *dialog, const struct dialog *opened, const struc
     return learn_from(dialog, draft, response);
 }
 
-bool dialog_confirm(struct dialog *dialog, const struct sip_msg *response)
+bool dialog_establish(struct dialog *dialog, const struct sip_msg *msg)
 {
-    return learn_from(dialog, *dialog, response);
+    return learn_from(dialog, *dialog, msg);
 }
 
 bool dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg)

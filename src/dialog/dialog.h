@@ -11,6 +11,9 @@ struct dialog {
     uint32_t local_cseq;
     int64_t remote_cseq; /* -1 until they send a request */
 
+    bool owns_call_id;
+    bool is_established; /* the far end is known */
+
     struct str call_id;
     struct str local;  /* our From, with its tag */
     struct str remote; /* our To, with their tag once it is known */
@@ -26,11 +29,12 @@ struct opening {
     struct str route;
     struct str from; /* without a tag */
     struct str to;
+    struct str call_id;
 };
 
 /* These three fill in a dialog, which then needs dialog_destroy(). They fail without memory. */
 
-/* Ours to begin, with a new Call-ID and tag. */
+/* Ours to begin, with a new tag. */
 MUST_CHECK bool dialog_open(struct dialog *dialog, struct random *random,
                             const struct opening *opening);
 
@@ -43,8 +47,9 @@ MUST_CHECK bool dialog_accept(struct dialog *dialog, const struct sip_msg *reque
 
 void dialog_destroy(struct dialog *dialog);
 
-/* Takes the route set and target afresh from the 2xx that confirms an early dialog. */
-MUST_CHECK bool dialog_confirm(struct dialog *dialog, const struct sip_msg *response);
+/* Takes the far end's tag, route set and target from a response, or from the NOTIFY that overtook
+ * one. */
+MUST_CHECK bool dialog_establish(struct dialog *dialog, const struct sip_msg *msg);
 
 /* Takes the target from the message's Contact, if it has one (section 12.2). */
 MUST_CHECK bool dialog_refresh_target(struct dialog *dialog, const struct sip_msg *msg);

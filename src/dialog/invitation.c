@@ -13,41 +13,36 @@ struct fork {
     struct list node;
     struct invitation *invitation;
     uint64_t tag_hash;
-    struct leg *leg; /* until the ACK is sent */
+    uint32_t cseq;     /* of the try that it responded to */
+    struct leg *leg;   /* until the ACK is sent */
+    uint32_t rseq;     /* of its latest reliable response */
+    uint64_t sdp_hash; /* of the offer or answer that it gave; 0 until it does */
+    bool owes_prack;
     bool has_answered;
     struct repeater ack;
 };
 
 struct invitation {
-    struct agent *agent;
-    struct client_txn *txn;
-    uint32_t cseq;
+    struct request *request;
+    struct leg
+        *sender; /* of a first INVITE, it is in no dialog, and the forks' legs are made from it */
+    bool is_first;
+    bool has_offer;
     struct list forks;
-    size_t fork_count;
     invitation_handler *handler; /* NULL once the owner has gone */
     void *owner;
-
-    /* What the legs of a first INVITE are made from */
-    bool is_first;
-    struct link link;
-    struct dialog opened;
 };
 
-static struct fork *add_fork(struct invitation *invitation)
+static struct fork *add_fork(struct invitation *invitation, struct leg *leg)
 {
-    struct fork *fork = invitation->fork_count < MOST_FORKS ? calloc(1, sizeof *fork) : NULL;
+    struct fork *fork = calloc(1, sizeof *fork);
     if (!fork)
         return NULL;
     fork->invitation = invitation;
-    list_append(&invitation->forks, &fork->node);
-    invitation->fork_count++;
-    return fork;
-}
-
-static void attach(struct fork *fork, struct leg *leg)
-{
     fork->leg = leg;
     leg->inviting = fork;
+    list_append(&invitation->forks, &fork->node);
+    return fork;
 }
 
 static void detach(struct fork *fork)
@@ -56,26 +51,68 @@ static void detach(struct fork *fork)
     fork->leg = NULL;
 }
 
-void invitation_acknowledge(struct leg *leg, struct sip_content content)
+/* An ACK or PRACK has SDP exactly when it answers the offer in a response. */
+static struct sip_content with_due_answer(struct fork *fork, const struct sip_content *given,
+                                          bool is_due, struct buf *scratch)
+{
+    struct session *session = &fork->leg->session;
+    struct sip_content content = given->is_incomplete ? SIP_NO_CONTENT : *given;
+    bool has_sdp = sip_sdp_in(&content).ptr != NULL;
+    if (!is_due)
+        return has_sdp ? sip_with_sdp(&content, STR_NONE, scratch) : content;
+    if (!has_sdp)
+        content = sip_with_sdp(
+            &content, session_stopgap_answer(session, &leg_runtime(fork->leg)->random, scratch),
+            scratch);
+    content = session_stamp(session, &content, scratch);
+    session_sent(session, sip_sdp_in(&content));
+    return content;
+}
+
+static void send_prack(struct fork *fork, const struct sip_content *given)
+{
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct sip_content content = with_due_answer(fork, given, fork->owes_prack, &scratch);
+    size_t mark = scratch.len;
+    BUF_PUT(&scratch, "RAck: ", fork->rseq, " ", fork->cseq, " INVITE\r\n");
+    fork->owes_prack = false;
+    request_send(fork->leg, &OUTGOING("PRACK", sip_after_lines(&scratch, mark, &content)), NULL,
+                 NULL);
+}
+
+void invitation_answer_early(struct leg *leg, const struct sip_content *content)
+{
+    if (leg->inviting && leg->inviting->owes_prack)
+        send_prack(leg->inviting, content);
+}
+
+void invitation_acknowledge(struct leg *leg, const struct sip_content *content)
 {
     struct fork *fork = leg->inviting;
     if (!fork || !fork->has_answered)
         return;
+
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    bool is_due = !fork->invitation->has_offer && leg->session.state == SESSION_OFFER_RECEIVED;
+    struct sip_content whole = with_due_answer(fork, content, is_due, &scratch);
     detach(fork);
-    agent_send_ack(leg->agent, &leg->dialog, &leg->link, fork->invitation->cseq, content,
-                   &fork->ack);
+    request_acknowledge(fork->invitation->request, leg, &whole, &fork->ack);
 }
 
 static struct fork *fork_into_leg(struct invitation *invitation, const struct sip_msg *response)
 {
+    const struct leg *sender = invitation->sender;
     struct dialog dialog;
-    if (!dialog_fork(&dialog, &invitation->opened, response))
+    if (!dialog_fork(&dialog, &sender->dialog, response))
         return NULL;
-    struct leg *leg = leg_new(invitation->agent, &invitation->link, &dialog);
-    struct fork *fork = leg ? add_fork(invitation) : NULL;
-    if (fork)
-        attach(fork, leg);
-    else if (leg)
+    struct leg *leg = leg_new(sender->agent, &sender->link, &dialog, LEG_EARLY);
+    if (!leg)
+        return NULL;
+    leg->timer.interval = sender->timer.interval;
+    session_sent(&leg->session, str_from(sender->session.offer));
+
+    struct fork *fork = add_fork(invitation, leg);
+    if (!fork)
         leg_wind_down(leg);
     return fork;
 }
@@ -83,68 +120,129 @@ static struct fork *fork_into_leg(struct invitation *invitation, const struct si
 /* NULL if there is no room for another, and then the response counts as lost. */
 static struct fork *fork_for(struct invitation *invitation, const struct sip_msg *response)
 {
-    uint64_t tag_hash = HASH(invitation->agent->txns->runtime->hasher, response->to.tag);
+    uint64_t tag_hash = HASH(leg_runtime(invitation->sender)->hasher, response->to.tag);
     LIST_EACH (node, &invitation->forks) {
         struct fork *fork = CONTAINER_OF(node, struct fork, node);
-        if (!invitation->is_first || fork->tag_hash == tag_hash)
+        if (!invitation->is_first || (fork->tag_hash == tag_hash && fork->cseq == response->cseq))
             return fork;
+        if (fork->leg && fork->cseq != response->cseq) /* its try was challenged */
+            fork->leg->state = LEG_ENDED;
     }
 
     /* The last place is kept for one that answers. */
-    if (sip_is_provisional(response->status) && invitation->fork_count >= MOST_FORKS - 1)
+    if (list_length(&invitation->forks) + sip_is_provisional(response->status) >= MOST_FORKS)
         return NULL;
     struct fork *fork = fork_into_leg(invitation, response);
-    if (fork)
+    if (fork) {
         fork->tag_hash = tag_hash;
+        fork->cseq = response->cseq;
+    }
     return fork;
 }
 
-static void report(struct invitation *invitation, const struct client_event *event, struct leg *leg)
+static void report(struct invitation *invitation, struct invitation_event event)
 {
     invitation_handler *handler = invitation->handler;
-    if (!sip_is_provisional(event->status))
+    if (!sip_is_provisional(event.status))
         invitation->handler = NULL;
     if (handler)
-        handler(invitation->owner, &(struct invitation_event){event->status, event->response, leg});
+        handler(invitation->owner, &event);
+}
+
+/* Only the first SDP that comes reliably counts. But gateways do send another in their 2xx, and
+ * mean it. */
+static void take_sdp(struct fork *fork, const struct sip_msg *response)
+{
+    struct leg *leg = fork->leg;
+    struct str sdp = sip_sdp_of(response);
+    if (!sdp.ptr)
+        return;
+
+    uint64_t hash = HASH(leg_runtime(leg)->hasher, sdp) | 1;
+    if (fork->sdp_hash == 0) {
+        session_received(&leg->session, sdp);
+        fork->sdp_hash = hash;
+        fork->owes_prack = !fork->invitation->has_offer && sip_is_provisional(response->status);
+    } else if (hash != fork->sdp_hash && sip_is_success(response->status)) {
+        session_correct(&leg->session, sdp);
+    }
 }
 
 static bool take_answer(struct fork *fork, const struct sip_msg *response)
 {
     struct leg *leg = fork->leg;
-    if (!fork->invitation->is_first)
-        fork->has_answered = dialog_refresh_target(&leg->dialog, response);
-    else if ((fork->has_answered = dialog_confirm(&leg->dialog, response)))
+    bool is_first = fork->invitation->is_first;
+    if (!(is_first ? dialog_establish(&leg->dialog, response)
+                   : dialog_refresh_target(&leg->dialog, response)))
+        return false;
+    if (is_first)
         leg->state = LEG_CONFIRMED;
-    return fork->has_answered;
+    fork->has_answered = true;
+    take_sdp(fork, response);
+    if (fork->sdp_hash == 0)
+        session_withdraw(&leg->session);
+    refresh_take_answer(leg, response);
+    return true;
 }
 
-static void receive_in_dialog(struct invitation *invitation, const struct client_event *event)
+/* False for one that is repeated or out of order. */
+static bool take_reliable(struct fork *fork, const struct sip_msg *response, uint32_t rseq)
 {
-    struct fork *fork = fork_for(invitation, event->response);
+    if (fork->cseq != response->cseq)
+        fork->rseq = 0;
+    if (fork->owes_prack || (fork->rseq && rseq != fork->rseq + 1))
+        return false;
+    fork->cseq = response->cseq;
+    fork->rseq = rseq;
+    take_sdp(fork, response);
+    if (!fork->owes_prack)
+        send_prack(fork, &SIP_NO_CONTENT);
+    return true;
+}
+
+static uint32_t rseq_of(const struct sip_msg *response)
+{
+    uint64_t rseq;
+    bool is_reliable = sip_is_provisional(response->status) &&
+                       sip_lists(response, SIP_H_REQUIRE, STR("100rel")) &&
+                       str_to_number(response->first[SIP_H_RSEQ], UINT32_MAX, &rseq);
+    return is_reliable ? (uint32_t)rseq : 0;
+}
+
+static void receive_in_dialog(struct invitation *invitation, const struct sip_msg *response)
+{
+    struct fork *fork = fork_for(invitation, response);
     if (!fork)
         return;
     if (fork->has_answered) {
         repeater_send_again(&fork->ack);
         return;
     }
-    if (sip_is_success(event->status) && !take_answer(fork, event->response))
+    uint32_t rseq = rseq_of(response);
+    if (sip_is_success(response->status) ? !take_answer(fork, response)
+                                         : rseq && !take_reliable(fork, response, rseq))
         return;
 
-    report(invitation, event, fork->leg);
-    if (fork->leg && !fork->leg->events)
+    leg_learn_abilities(fork->leg, response);
+    report(invitation, (struct invitation_event){response->status, response, fork->leg, rseq != 0});
+    if (fork->leg && !fork->leg->events) {
+        invitation_answer_early(fork->leg, &SIP_NO_CONTENT);
         leg_wind_down(fork->leg);
+    }
 }
 
 static void end_fork(struct fork *fork)
 {
     struct leg *leg = fork->leg;
-    if (leg)
-        invitation_acknowledge(leg, SIP_NO_CONTENT);
-    if (fork->leg)
+    if (leg && fork->has_answered) {
+        invitation_acknowledge(leg, &SIP_NO_CONTENT);
+    } else if (leg) {
+        session_withdraw(&leg->session);
         detach(fork);
+    }
     repeater_clear(&fork->ack);
     free(fork);
-    if (leg && !leg->events)
+    if (leg)
         leg_wind_down(leg);
 }
 
@@ -154,84 +252,71 @@ static void end_forks(struct invitation *invitation)
         end_fork(CONTAINER_OF(node, struct fork, node));
 }
 
-static void destroy(struct invitation *invitation)
-{
-    end_forks(invitation);
-    dialog_destroy(&invitation->opened);
-    free(invitation);
-}
-
 static void on_client_event(void *owner, const struct client_event *event)
 {
     struct invitation *invitation = owner;
-    if (!event->is_last) {
-        if (event->status != 100)
-            receive_in_dialog(invitation, event);
-        return;
+    if (event->is_last) {
+        /* An owner who still waits when no more 2xx can come had its 2xx lost for want of memory.
+         */
+        end_forks(invitation);
+        report(invitation, (struct invitation_event){.status = event->status ? event->status : 500,
+                                                     .response = event->response});
+        free(invitation);
+    } else if (event->status == 100) {
+        report(invitation, (struct invitation_event){.status = 100, .response = event->response});
+    } else {
+        receive_in_dialog(invitation, event->response);
     }
-
-    /* An owner who is still waiting when no more 2xx can come had its 2xx lost for want of memory.
-     */
-    struct client_event last = *event;
-    last.status = last.status ? last.status : 500;
-    end_forks(invitation);
-    report(invitation, &last, NULL);
-    destroy(invitation);
 }
 
-static struct invitation *create(struct agent *agent, invitation_handler *handler, void *owner)
+static struct invitation *start(struct leg *sender, bool is_first, const struct outgoing *invite,
+                                invitation_handler *handler, void *owner)
 {
     struct invitation *invitation = malloc(sizeof *invitation);
-    if (invitation) {
-        *invitation = (struct invitation){.agent = agent, .handler = handler, .owner = owner};
-        list_init(&invitation->forks);
-    }
-    return invitation;
-}
+    if (!invitation)
+        return NULL;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct outgoing stamped = *invite;
+    stamped.content = session_stamp(&sender->session, &invite->content, &scratch);
+    struct str offer = sip_sdp_in(&stamped.content);
 
-static bool send_invite(struct invitation *invitation, struct dialog *dialog, struct link *link,
-                        const struct outgoing *invite)
-{
-    invitation->txn =
-        agent_send(invitation->agent, dialog, link, invite, on_client_event, invitation);
-    invitation->cseq = dialog->local_cseq;
-    return invitation->txn != NULL;
+    *invitation = (struct invitation){.sender = sender,
+                                      .is_first = is_first,
+                                      .has_offer = offer.ptr != NULL,
+                                      .handler = handler,
+                                      .owner = owner};
+    list_init(&invitation->forks);
+    if (is_first || add_fork(invitation, sender))
+        invitation->request = request_send(sender, &stamped, on_client_event, invitation);
+    if (!invitation->request) {
+        end_forks(invitation);
+        free(invitation);
+        return NULL;
+    }
+    session_sent(&sender->session, offer);
+    return invitation;
 }
 
 struct invitation *invitation_open(struct agent *agent, const struct link *link,
                                    const struct opening *opening, const struct outgoing *invite,
                                    invitation_handler *handler, void *owner)
 {
-    struct invitation *invitation = create(agent, handler, owner);
-    if (!invitation)
-        return NULL;
-    invitation->is_first = true;
-    invitation->link = *link;
-    if (dialog_open(&invitation->opened, &agent->txns->runtime->random, opening) &&
-        send_invite(invitation, &invitation->opened, &invitation->link, invite))
-        return invitation;
-    destroy(invitation);
-    return NULL;
+    struct leg *sender = leg_open(agent, link, opening);
+    struct invitation *invitation = sender ? start(sender, true, invite, handler, owner) : NULL;
+    if (sender && !invitation)
+        leg_wind_down(sender);
+    return invitation;
 }
 
 struct invitation *invitation_within(struct leg *leg, const struct outgoing *invite,
                                      invitation_handler *handler, void *owner)
 {
-    struct invitation *invitation = create(leg->agent, handler, owner);
-    if (!invitation)
-        return NULL;
-    struct fork *fork = add_fork(invitation);
-    if (!fork || !send_invite(invitation, &leg->dialog, &leg->link, invite)) {
-        destroy(invitation);
-        return NULL;
-    }
-    attach(fork, leg);
-    return invitation;
+    return start(leg, false, invite, handler, owner);
 }
 
 void invitation_cancel(struct invitation *invitation, struct str headers)
 {
-    client_txn_cancel(invitation->txn, headers);
+    request_cancel(invitation->request, headers);
 }
 
 void invitation_abandon(struct invitation *invitation, struct str headers)

@@ -1,4 +1,5 @@
-/* An INVITE of ours, from its sending to the last 2xx that it draws (RFC 3261 section 13.2).
+/* An INVITE of ours, from its sending to the last 2xx that it draws (RFC 3261 section 13.2), with a
+ * PRACK for each reliable provisional response on the way (RFC 3262 section 4).
  *
  * Each far end that responds to a first INVITE gets a leg, since it may have been forked further
  * on. A leg that the owner does not adopt is acknowledged and ended, so a 2xx that crosses a
@@ -6,14 +7,15 @@
 #ifndef LIMEN_DIALOG_INVITATION_H
 #define LIMEN_DIALOG_INVITATION_H
 
-#include "dialog/leg.h"
+#include "dialog/request.h"
 
 struct invitation;
 
 struct invitation_event {
-    unsigned status;                /* above 100; after a final one, forget the invitation */
+    unsigned status;                /* after a final one, forget the invitation */
     const struct sip_msg *response; /* NULL for a time-out or a transport error */
-    struct leg *leg;                /* that responded; NULL for a failure */
+    struct leg *leg;                /* that responded; NULL for 100 and for a failure */
+    bool is_reliable;
 };
 
 typedef void invitation_handler(void *owner, const struct invitation_event *event);
@@ -33,7 +35,10 @@ void invitation_cancel(struct invitation *invitation, struct str headers);
 /* Cancels it, and no more events come. */
 void invitation_abandon(struct invitation *invitation, struct str headers);
 
-/* Sends the ACK that the leg owes, if it owes one. */
-void invitation_acknowledge(struct leg *leg, struct sip_content content);
+/* Each sends what the leg owes, if it owes one: the ACK for a 2xx, and the PRACK that was held back
+ * because its response made an offer. If an answer is due and the content has none, a stopgap goes.
+ */
+void invitation_acknowledge(struct leg *leg, const struct sip_content *content);
+void invitation_answer_early(struct leg *leg, const struct sip_content *content);
 
 #endif

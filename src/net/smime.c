@@ -17,14 +17,14 @@ static bool copy_has(const struct body_part *copy, const char *name,
                      const struct sip_address *outer)
 {
     struct sip_address inner;
-    return sip_address_parse(body_part_header(copy, str_from(name)), &inner) &&
+    return sip_address_parse(sip_block_value(copy->headers, str_from(name)), &inner) &&
            same_person(&inner.uri, &outer->uri);
 }
 
 /* Section 23.4.2 */
 static bool copy_agrees(const struct body_part *signed_part, const struct sip_msg *msg)
 {
-    struct str type = body_part_header(signed_part, STR("Content-Type"));
+    struct str type = sip_block_value(signed_part->headers, STR("Content-Type"));
     if (!media_type_is(type, STR("message/sip")) && !media_type_is(type, STR("message/sipfrag")))
         return true;
     struct body_part copy = body_part_of(signed_part->content);
@@ -63,7 +63,7 @@ static bool signer_speaks_for(CMS_ContentInfo *signature, const struct sip_uri *
 
 static CMS_ContentInfo *read_signature(const struct body_part *part)
 {
-    struct str encoding = body_part_header(part, STR("Content-Transfer-Encoding"));
+    struct str encoding = sip_block_value(part->headers, STR("Content-Transfer-Encoding"));
     BIO *source = BIO_new_mem_buf(part->content.ptr, (int)part->content.len);
     BIO *decoder = str_equal_nocase(encoding, STR("base64")) ? BIO_new(BIO_f_base64()) : NULL;
     BIO *chain = BIO_push(decoder, source);

@@ -14,16 +14,18 @@
 
 enum {
     DIALLED_CONNECTION = 2,
-    PEERS_FROM = 200,
+    SERVERS_FROM = 200,
     CONTACT_SIZE = 512
 };
 
 struct rehearsal {
     struct wire wire;
+    struct dns_source dns;
     struct runtime *runtime;
     struct border *border;
     struct scenario scenario;
     struct report report;
+    struct observer observer;
     struct sip_msg *challenge; /* the latest */
 };
 
@@ -58,7 +60,7 @@ static bool is_open(struct wire *wire, const struct flow *flow)
 static bool connect_flow(struct wire *wire, struct flow *flow, const struct identity *identity)
 {
     (void)wire, (void)identity;
-    flow->connection = DIALLED_CONNECTION;
+    flow->connection = transport_is_stream(flow_transport(flow)) ? DIALLED_CONNECTION : 0;
     return true;
 }
 
@@ -68,18 +70,43 @@ static struct str proven_names(struct wire *wire, const struct flow *flow)
     return flow_equal(flow, &scenario->flow) ? scenario->proven_names : STR_NONE;
 }
 
-/* No name is looked up. */
-static void make_up_peer_addresses(struct site *site)
+/* Every name has one made-up address of each family, and no other record. */
+static void make_up_answer(struct dns_source *source, struct dns_question *question)
 {
-    for (size_t i = 0; i < site->peer_count; i++) {
-        struct peer *peer = &site->peers[i];
-        if (!peer->address.host.ptr || peer->resolved.family)
+    (void)source;
+    const struct dns_record records[] = {
+        {.addr = scenario_made_up_address(AF_INET, SERVERS_FROM, 0)},
+        {.addr = scenario_made_up_address(AF_INET6, SERVERS_FROM, 0)}};
+    question->answered(question, &(struct dns_answer){
+                                     .count = question->type == DNS_ADDRESS ? COUNT_OF(records) : 0,
+                                     .records = records});
+}
+
+static void have_nothing_open(struct dns_source *source)
+{
+    (void)source;
+}
+
+/* So that a request from a peer that has only a name can be told from the others. */
+static void make_up_peer_addresses(const struct site *site)
+{
+    for (const struct peer *peer = site->peers; peer < site->peers + site->peer_count; peer++) {
+        struct addr addr;
+        if (!peer->address.host.ptr || endpoint_addr(&peer->address, &addr))
             continue;
-        uint16_t port = endpoint_port(&peer->address);
-        peer->resolved = scenario_made_up_address(AF_INET, PEERS_FROM + i, port);
-        if (!site_listener(site, peer->zone, peer->address.transport, &peer->resolved))
-            peer->resolved = scenario_made_up_address(AF_INET6, PEERS_FROM + i, port);
+        size_t number = SERVERS_FROM + 1 + (size_t)(peer - site->peers);
+        addr = scenario_made_up_address(AF_INET, number, endpoint_port(&peer->address));
+        if (!site_listener(site, peer->zone, peer->address.transport, &addr))
+            addr = scenario_made_up_address(AF_INET6, number, addr.port);
+        peer_learn_places(site, peer, &(struct places){1, {{peer->address.transport, addr}}});
     }
+}
+
+/* The lowest draws, so that of several weighted targets the first is always the one shown. */
+static void rig_chance(struct random *random)
+{
+    for (random->left = 0; random->left < COUNT_OF(random->pool); random->left++)
+        random->pool[random->left] = random->left + 1;
 }
 
 static bool add_user(struct border *border, const struct aor *aor)
@@ -194,8 +221,8 @@ static bool perform(struct rehearsal *rehearsal, struct buf *message, struct err
 
     struct router *router = &rehearsal->border->router;
     report_init(&rehearsal->report, router, &request, &rehearsal->scenario.flow);
-    router->observe = report_decision;
-    router->observer = &rehearsal->report;
+    rehearsal->observer = (struct observer){report_decision, report_target, &rehearsal->report};
+    router->observer = &rehearsal->observer;
     deliver(rehearsal, &request);
     return ((!rehearsal->challenge || answer_challenge(rehearsal, &request)) &&
             rehearsal->report.root) ||
@@ -214,6 +241,7 @@ json_t *rehearse(struct config *config, const json_t *statement, enum rehearsal_
 {
     struct rehearsal rehearsal = {
         .wire = {transmit, is_open, connect_flow, proven_names},
+        .dns = {make_up_answer, have_nothing_open},
         .runtime = runtime_new(NULL),
         .scenario.time = world == WORLD_AS_IT_IS ? time(NULL) : fixed_time(),
     };
@@ -224,7 +252,9 @@ json_t *rehearse(struct config *config, const json_t *statement, enum rehearsal_
               scenario_read(&rehearsal.scenario, &message, statement, config->site, error);
     if (ok) {
         rehearsal.runtime->wall_clock = SECONDS(rehearsal.scenario.time);
-        rehearsal.border = border_new(rehearsal.runtime, config, NULL, &rehearsal.wire, error);
+        rig_chance(&rehearsal.runtime->random);
+        rehearsal.border =
+            border_new(rehearsal.runtime, config, NULL, &rehearsal.wire, &rehearsal.dns, error);
     }
     ok = rehearsal.border && populate(rehearsal.border, statement, world, error) &&
          perform(&rehearsal, &message, error);

@@ -23,29 +23,29 @@ static void append(struct report *report, const char *list, json_t *item)
 void report_init(struct report *report, const struct router *router, const struct sip_msg *request,
                  const struct flow *flow)
 {
-    *report = (struct report){.router = router,
-                              .floor = security_floor_of(request, flow_transport(flow))};
+    *report = (struct report){.router = router};
     /* clang-format off */
     report->root = json_pack("{s{so so ss ss so} s[] s[] sn}",
         "request",
             "method", json_text(request->method_name),
             "uri", json_text(request->uri.text),
             "source", flow_text(flow).text,
-            "floor", security_floor_name(report->floor),
+            "floor", security_floor_name(security_floor_of(request, flow_transport(flow))),
             "zone", json_c_text(flow->listener->zone),
         "decisions", "hops", "response");
     /* clang-format on */
+}
+
+void report_target(void *owner, const struct target *target)
+{
+    ((struct report *)owner)->target = target;
 }
 
 void report_decision(void *owner, const struct question *question, const struct ruling *ruling)
 {
     struct report *report = owner;
     const struct verdict *verdict = ruling->verdict;
-    if (verdict->kind == VERDICT_BRIDGE) {
-        report->verdict = verdict;
-        report->floor = verdict->floor > report->floor ? verdict->floor : report->floor;
-    } else if (verdict->kind == VERDICT_ALLOW && question->to &&
-               report->grant_count < PLAN_MOST_TARGETS) {
+    if (verdict->kind == VERDICT_ALLOW && question->to && report->grant_count < MOST_TARGETS) {
         report->grants[report->grant_count].flow = question->to->flow;
         report->grants[report->grant_count++].rule = ruling->rule->name;
     }
@@ -84,10 +84,10 @@ static const char *granting_rule(const struct report *report, const struct flow 
 static json_t *describe_hop(const struct report *report, const struct flow *flow,
                             const struct sip_msg *msg)
 {
-    const struct destination *destination = &report->verdict->destination;
-    struct str target = destination->peer                      ? str_from(destination->peer->name)
-                        : destination->kind == DESTINATION_URI ? destination->uri.text
-                                                               : STR("registered");
+    const struct link *link = &report->target->link;
+    struct str target = link->party.kind == PARTY_PEER   ? str_from(link->party.peer)
+                        : link->party.kind == PARTY_USER ? STR("registered")
+                                                         : report->target->uri.text;
     /* clang-format off */
     return json_pack("{so so so ss ss ss so so}",
         "target", json_text(target),
@@ -95,7 +95,7 @@ static json_t *describe_hop(const struct report *report, const struct flow *flow
         "zone", json_c_text(flow->listener->zone),
         "transport", transport_name(flow_transport(flow)),
         "hop", security_name(security_of_hop(flow_transport(flow), sip_uri_is_sips(&msg->uri))),
-        "floor", security_floor_name(report->floor),
+        "floor", security_floor_name(link->guard.floor),
         "granted_by", json_c_text(granting_rule(report, flow)),
         "headers", headers_of(msg));
     /* clang-format on */

@@ -4,24 +4,24 @@
 #define LIMEN_OFFLINE_REPORT_H
 
 #include "base/json.h"
-#include "route/plan.h"
+#include "route/targets.h"
 
 struct report {
     const struct router *router;
-    json_t *root; /* owned; NULL once memory has run out */
-    const struct verdict *verdict;
-    enum security floor;
+    json_t *root;                /* owned; NULL once memory has run out */
+    const struct target *target; /* of the request that is about to leave */
     struct {
         struct flow flow;
         const char *rule;
-    } grants[PLAN_MOST_TARGETS];
+    } grants[MOST_TARGETS];
     size_t grant_count;
 };
 
 void report_init(struct report *report, const struct router *router, const struct sip_msg *request,
                  const struct flow *flow);
 
-/* For the router's `observe`, with the report as its owner. */
+/* For the router's observer, with the report as its owner. */
+void report_target(void *owner, const struct target *target);
 void report_decision(void *owner, const struct question *question, const struct ruling *ruling);
 
 void report_message(struct report *report, const struct flow *flow, const struct sip_msg *msg);

@@ -64,7 +64,8 @@ static void take_peers_approach(struct approach *approach, const struct peer *pe
     if (!approach->transport.ptr && peer->identity.name.ptr)
         approach->transport = STR("tls");
     if (!approach->source.family)
-        approach->source = peer->sources.count > 0 ? peer->sources.items[0].base : peer->resolved;
+        approach->source = peer->sources.count > 0 ? peer->sources.items[0].base
+                                                   : peer->status.places.items[0].addr;
 }
 
 static bool read_approach(struct approach *approach, const json_t *statement,

@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "border/border.h"
-#include "config/resolve.h"
 #include "config/warnings.h"
+#include "dns/ares.h"
 #include "net/ports.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
@@ -28,6 +28,7 @@ struct daemon {
     struct config *config; /* the first; the border's router has the one in force */
     struct wire_events events;
     struct ports *ports;
+    struct dns_source *dns;
     struct store *store;
     struct border *border;
     struct control *control;
@@ -100,8 +101,8 @@ static bool open_site(struct daemon *daemon, const char *site_file, struct error
     daemon->ports =
         ports_open(daemon->loop, site->listeners, site->listener_count, &daemon->events, error);
     if (daemon->ports)
-        resolve_peers(site, daemon->log);
-    return daemon->ports != NULL;
+        daemon->dns = dns_ares_open(daemon->loop, site->name_servers, error);
+    return daemon->dns != NULL;
 }
 
 static bool open_store(struct daemon *daemon, struct error *error)
@@ -123,11 +124,11 @@ static bool open_border(struct daemon *daemon, const char *site_file, struct err
 {
     runtime_read_clocks(daemon->runtime);
     daemon->border = border_new(daemon->runtime, daemon->config, daemon->store,
-                                ports_wire(daemon->ports), error);
+                                ports_wire(daemon->ports), daemon->dns, error);
     if (!daemon->border)
         return false;
     daemon->events = daemon->border->events;
-    daemon->reloader = reloader_new(daemon->loop, site_file, &daemon->border->router);
+    daemon->reloader = reloader_new(daemon->loop, site_file, daemon->border);
     if (!daemon->reloader)
         return FAIL_NO_MEMORY(error);
     daemon->control =
@@ -160,6 +161,7 @@ static bool serve(struct daemon *daemon, struct error *error)
     for (size_t i = 0; i < site->listener_count; i++)
         log_info(daemon->log, "zone \"%s\" listens on %s", site->listeners[i].zone,
                  listener_text(&site->listeners[i]).text);
+    trunks_update(&daemon->border->trunks);
     log_info(daemon->log, "limen " PACKAGE_VERSION " is ready");
     if (!loop_run(daemon->loop))
         return FAIL(error, "the event loop failed");
@@ -178,6 +180,7 @@ static void stop(struct daemon *daemon)
     border_free(daemon->border);
     loop_unwatch(daemon->watches[WATCH_STORE]);
     store_close(daemon->store);
+    dns_ares_close(daemon->dns);
     ports_close(daemon->ports);
     config_free(daemon->config);
 

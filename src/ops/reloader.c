@@ -5,10 +5,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "config/resolve.h"
-#include "config/succeed.h"
 #include "config/warnings.h"
-#include "route/tally.h"
 
 enum {
     MOST_SESSIONS = 16
@@ -23,7 +20,7 @@ struct askers {
 struct reloader {
     struct loop *loop;
     const char *site_file;
-    struct router *router;
+    struct border *border;
     int done_fd;
     struct event *watch;
     bool is_working;
@@ -54,10 +51,8 @@ static void *work(void *argument)
 
     if (reloader->served.is_wanted)
         reloader->loaded = config_load(reloader->site_file, CONFIG_WHOLE, &reloader->error);
-    if (reloader->loaded) {
-        resolve_peers(reloader->loaded->site, log);
+    if (reloader->loaded)
         reloader->warnings = config_warnings(reloader->loaded);
-    }
     if (eventfd_write(reloader->done_fd, 1) != 0)
         log_error(log, "a reload cannot wake the signalling loop");
     return NULL;
@@ -96,18 +91,12 @@ static void start_work(struct reloader *reloader)
 
 static bool put_in_force(struct reloader *reloader)
 {
-    struct router *router = reloader->router;
-    reloader->retired = reloader->loaded;
+    struct config *next = reloader->loaded;
+    struct config *replaced =
+        next ? border_replace_config(reloader->border, next, &reloader->error) : NULL;
     reloader->loaded = NULL;
-    if (!reloader->retired ||
-        !site_succeed(router->config->site, reloader->retired->site, &reloader->error))
-        return false;
-
-    tally_flush(router);
-    struct config *next = reloader->retired;
-    reloader->retired = router->config;
-    router->config = next;
-    return true;
+    reloader->retired = replaced ? replaced : next;
+    return replaced != NULL;
 }
 
 static void finish_work(struct reloader *reloader)
@@ -144,14 +133,14 @@ void reloader_request(struct reloader *reloader, struct session *session)
     start_work(reloader);
 }
 
-struct reloader *reloader_new(struct loop *loop, const char *site_file, struct router *router)
+struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border)
 {
     struct reloader *reloader = malloc(sizeof *reloader);
     if (!reloader)
         return NULL;
     *reloader = (struct reloader){.loop = loop,
                                   .site_file = site_file,
-                                  .router = router,
+                                  .border = border,
                                   .done_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
     if (reloader->done_fd >= 0)
         reloader->watch = loop_watch(loop, reloader->done_fd, EV_READ, on_work_done, reloader);

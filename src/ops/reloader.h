@@ -3,13 +3,13 @@
 #ifndef LIMEN_OPS_RELOADER_H
 #define LIMEN_OPS_RELOADER_H
 
+#include "border/border.h"
 #include "ops/control.h"
-#include "route/router.h"
 
 struct reloader;
 
-/* It replaces `router->config`, and frees the old one. The last is the caller's to free. */
-struct reloader *reloader_new(struct loop *loop, const char *site_file, struct router *router);
+/* It replaces the border's config, and frees the old one. The last is the caller's to free. */
+struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border);
 
 /* Waits for a load in progress, and drops it. */
 void reloader_free(struct reloader *reloader);

@@ -86,7 +86,7 @@ static bool is_asked_about(enum decision decision, struct str method)
     if (decision == DECISION_REGISTER || known == SIP_REGISTER)
         return decision == DECISION_REGISTER && known == SIP_REGISTER;
     return decision == DECISION_SEND ||
-           (known != SIP_ACK && known != SIP_CANCEL && known != SIP_BYE);
+           (known != SIP_ACK && known != SIP_CANCEL && !sip_method_needs_dialog(known));
 }
 
 static const char *impossible_method(const struct rule *rule)

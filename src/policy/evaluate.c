@@ -20,7 +20,7 @@ static RAISES int call_function(lua_State *lua)
     lua_rawgeti(lua, LUA_REGISTRYINDEX, policy->request_view);
     lua_call(lua, 1, 1);
     if (!lua_isnil(lua, -1))
-        call->verdict = verdict_read(lua, &policy->returned[call->rule->decision], policy->site);
+        call->verdict = verdict_read(lua, &policy->returned[call->rule->decision]);
     return 0;
 }
 

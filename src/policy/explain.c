@@ -41,21 +41,27 @@ void explain_put_conditions(struct buf *out, const struct rule *rule)
     }
 }
 
-static void put_destination(struct buf *out, const struct destination *destination)
+static void put_bridge(struct buf *out, const struct verdict *verdict)
 {
-    if (destination->kind == DESTINATION_REGISTERED)
-        buf_put_text(out, "registered");
-    else
-        put_quoted(out,
-                   destination->peer ? str_from(destination->peer->name) : destination->uri.text);
+    for (size_t i = 0; i < verdict->destination_count; i++) {
+        const struct destination *destination = &verdict->destinations[i];
+        buf_put_text(out, i > 0 ? ", " : "");
+        if (destination->name.ptr)
+            put_quoted(out, destination->name);
+        else
+            buf_put_text(out, destination->kind == DESTINATION_DNS ? "dns" : "registered");
+    }
+    if (verdict->user.ptr) {
+        buf_put_text(out, ", user = ");
+        put_quoted(out, verdict->user);
+    }
 }
 
 void explain_put_verdict(struct buf *out, const struct verdict *verdict)
 {
     BUF_PUT(out, verdict_name(verdict->kind), "(");
-    if (verdict->kind == VERDICT_BRIDGE)
-        put_destination(out, &verdict->destination);
-    else if (verdict->status)
+    put_bridge(out, verdict);
+    if (verdict->status)
         buf_put_number(out, verdict->status);
     buf_put_char(out, ')');
 }

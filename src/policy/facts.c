@@ -134,7 +134,7 @@ static struct str claimed(struct facts *facts, enum fact fact)
     case FACT_FROM_NUMBER:
         return number_of(facts, &msg->from.uri);
     case FACT_STATUS:
-        return msg->is_request ? STR_NONE : decimal(facts, msg->status);
+        return facts->question->status ? decimal(facts, facts->question->status) : STR_NONE;
     default:
         return STR_NONE;
     }
@@ -151,7 +151,8 @@ static bool is_own_aor(const struct question *question)
 {
     struct aor aor;
     const struct sip_uri *subject = subject_of(question->msg);
-    return aor_make(subject->user, subject->host, &aor) &&
+    return question->from->party.kind == PARTY_USER &&
+           aor_make(subject->user, subject->host, &aor) &&
            aor_equal(&aor, &question->from->party.user);
 }
 
@@ -171,7 +172,7 @@ static struct str proven(struct facts *facts, enum fact fact)
     case FACT_FROM_PEER:
         return unless_empty(from->party.peer);
     case FACT_AUTH_USER:
-        return unless_empty(from->party.user.text);
+        return from->party.kind == PARTY_USER ? aor_str(&from->party.user) : STR_NONE;
     case FACT_OWN_AOR:
         return truth(is_own_aor(question));
     case FACT_IDENTITY:

@@ -19,7 +19,7 @@ static RAISES void read_rule(lua_State *lua, struct policy *policy, struct rule 
     if (lua_getfield(lua, -1, "action") == LUA_TFUNCTION) {
         rule->function = luaL_ref(lua, LUA_REGISTRYINDEX);
     } else {
-        rule->verdict = verdict_read(lua, arena, policy->site);
+        rule->verdict = verdict_read(lua, arena);
         lua_pop(lua, 1);
     }
 }

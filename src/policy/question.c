@@ -1,9 +1,8 @@
 #include "policy/question.h"
 
 static const char *const decision_names[DECISION_COUNT] = {
-    [DECISION_REGISTER] = "register",
-    [DECISION_REQUEST] = "request",
-    [DECISION_DOWNGRADE] = "downgrade",
+    [DECISION_REGISTER] = "register",   [DECISION_REQUEST] = "request",
+    [DECISION_DOWNGRADE] = "downgrade", [DECISION_FAILURE] = "failure",
     [DECISION_SEND] = "send",
 };
 

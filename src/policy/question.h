@@ -8,6 +8,7 @@ enum decision {
     DECISION_REGISTER,
     DECISION_REQUEST,
     DECISION_DOWNGRADE,
+    DECISION_FAILURE,
     DECISION_SEND,
     DECISION_COUNT,
 };
@@ -33,7 +34,8 @@ struct question {
     enum security hop;
     const struct party *party; /* of the hop: the weaker side, or the receiver */
     enum cause cause;
-    const struct rule *routed_by; /* for the record */
+    unsigned status;
+    const char *routed_by; /* the rule's name, for the record */
 };
 
 /* As rules spell them: "request" for on.request. */

@@ -2,7 +2,8 @@
 
 static const char *const names[VERDICT_KIND_COUNT] = {
     [VERDICT_ERROR] = "error",   [VERDICT_DENY] = "deny",     [VERDICT_ALLOW] = "allow",
-    [VERDICT_ACCEPT] = "accept", [VERDICT_BRIDGE] = "bridge", [VERDICT_EDIT] = "edit",
+    [VERDICT_ACCEPT] = "accept", [VERDICT_BRIDGE] = "bridge", [VERDICT_NEXT_TARGET] = "next_target",
+    [VERDICT_STOP] = "stop",     [VERDICT_EDIT] = "edit",
 };
 
 const char *verdict_name(enum verdict_kind kind)
@@ -10,29 +11,36 @@ const char *verdict_name(enum verdict_kind kind)
     return names[kind];
 }
 
-static RAISES void read_destination(lua_State *lua, struct arena *arena, const struct site *site,
+static RAISES void read_destination(lua_State *lua, struct arena *arena,
                                     struct destination *destination)
 {
-    struct str uri = field_keep(lua, "uri", arena);
-    destination->peer = site_peer(site, field_str(lua, "peer"));
-    if (destination->peer)
-        destination->kind = DESTINATION_PEER;
-    else if (uri.ptr && sip_uri_parse(uri, &destination->uri))
-        destination->kind = DESTINATION_URI;
-    else if (field_boolean(lua, "registered"))
-        destination->kind = DESTINATION_REGISTERED;
-    else
-        luaL_error(lua, "the verdict has no target");
+    static const char *const kinds[] = {[DESTINATION_REGISTERED] = "registered",
+                                        [DESTINATION_PEER] = "peer",
+                                        [DESTINATION_URI] = "uri",
+                                        [DESTINATION_DNS] = "dns"};
+    destination->kind =
+        (enum destination_kind)str_index(field_str(lua, "kind"), kinds, COUNT_OF(kinds));
+    destination->name = field_keep(lua, "name", arena);
+    destination->weight = (uint32_t)field_integer(lua, "weight");
 }
 
-static RAISES void read_bridge(lua_State *lua, struct arena *arena, const struct site *site,
-                               struct verdict *verdict)
+static RAISES void read_bridge(lua_State *lua, struct arena *arena, struct verdict *verdict)
 {
-    read_destination(lua, arena, site, &verdict->destination);
+    size_t count = field_length(lua, "targets");
+    if (count == 0 || count > VERDICT_MOST_DESTINATIONS)
+        luaL_error(lua, "lua/verdicts.lua let through a wrong number of targets");
+    verdict->destinations = value_alloc(lua, arena, count, sizeof(struct destination));
+    for (; verdict->destination_count < count; verdict->destination_count++) {
+        field_push_item(lua, "targets", verdict->destination_count);
+        read_destination(lua, arena, &verdict->destinations[verdict->destination_count]);
+        lua_pop(lua, 1);
+    }
+
     verdict->user = field_keep(lua, "user", arena);
-    verdict->zone = site_zone(site, field_str(lua, "zone"));
-    verdict->ring_timeout = (unsigned)field_integer(lua, "ring_timeout");
-    verdict->max_duration = (unsigned)field_integer(lua, "max_duration");
+    verdict->zone = field_keep(lua, "zone", arena);
+    verdict->timeouts.failover = (unsigned)field_integer(lua, "failover_timeout");
+    verdict->timeouts.ring = (unsigned)field_integer(lua, "ring_timeout");
+    verdict->timeouts.duration = (unsigned)field_integer(lua, "max_duration");
     if (!security_parse(field_str(lua, "floor"), &verdict->floor))
         verdict->floor = SECURITY_CLEAR;
 }
@@ -43,6 +51,8 @@ static RAISES void read_edit(lua_State *lua, struct arena *arena, struct edit *e
         [EDIT_ADD_HEADER] = "add_header",
         [EDIT_SET_HEADER] = "set_header",
         [EDIT_REMOVE_HEADER] = "remove_header",
+        [EDIT_PASS_HEADER] = "pass_header",
+        [EDIT_ANONYMIZE] = "anonymize",
         [EDIT_SET_FROM] = "set_from",
         [EDIT_SET_TO] = "set_to",
         [EDIT_SET_USER] = "set_user",
@@ -84,7 +94,7 @@ const struct verdict *verdict_join_edits(struct arena *arena, const struct verdi
     return joined;
 }
 
-RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const struct site *site)
+RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena)
 {
     size_t kind = str_index(field_str(lua, "kind"), names, VERDICT_KIND_COUNT);
     if (kind == VERDICT_KIND_COUNT)
@@ -93,7 +103,7 @@ RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const s
     struct verdict *verdict = value_alloc(lua, arena, 1, sizeof *verdict);
     verdict->kind = (enum verdict_kind)kind;
     if (verdict->kind == VERDICT_BRIDGE) {
-        read_bridge(lua, arena, site, verdict);
+        read_bridge(lua, arena, verdict);
     } else if (verdict->kind == VERDICT_EDIT) {
         read_edits(lua, arena, verdict);
     } else if (verdict->kind == VERDICT_DENY) {

@@ -12,6 +12,8 @@ enum verdict_kind {
     VERDICT_ALLOW,
     VERDICT_ACCEPT,
     VERDICT_BRIDGE,
+    VERDICT_NEXT_TARGET,
+    VERDICT_STOP,
     VERDICT_EDIT,
     VERDICT_KIND_COUNT,
 };
@@ -20,18 +22,32 @@ enum destination_kind {
     DESTINATION_REGISTERED,
     DESTINATION_PEER,
     DESTINATION_URI,
+    DESTINATION_DNS,
 };
 
 struct destination {
     enum destination_kind kind;
-    const struct peer *peer;
-    struct sip_uri uri;
+    struct str name; /* of a peer, or a URI */
+    uint32_t weight;
+};
+
+enum {
+    VERDICT_MOST_DESTINATIONS = 32
+};
+
+/* In seconds. */
+struct timeouts {
+    unsigned failover; /* for a target that says nothing at all, if there is another */
+    unsigned ring;
+    unsigned duration;
 };
 
 enum edit_kind {
     EDIT_ADD_HEADER,
     EDIT_SET_HEADER,
     EDIT_REMOVE_HEADER,
+    EDIT_PASS_HEADER,
+    EDIT_ANONYMIZE,
     EDIT_SET_FROM,
     EDIT_SET_TO,
     EDIT_SET_USER,
@@ -48,7 +64,7 @@ struct address_parts {
 
 struct edit {
     enum edit_kind kind;
-    struct str name; /* of a header; for a removal, a glob in lower case */
+    struct str name; /* of a header; to remove or pass, a glob in lower case */
     struct str value;
     struct address_parts parts;
 };
@@ -61,12 +77,12 @@ struct verdict {
     struct str reason;
 
     /* Of a bridge */
-    struct destination destination;
+    struct destination *destinations;
+    size_t destination_count;
     struct str user; /* plain text, in place of the Request-URI's; or absent */
-    const struct zone *zone;
+    struct str zone; /* or absent */
     enum security floor;
-    unsigned ring_timeout; /* seconds */
-    unsigned max_duration;
+    struct timeouts timeouts;
 
     /* Of on.send */
     struct edit *edits;
@@ -78,16 +94,18 @@ static inline bool verdict_refuses(const struct verdict *verdict)
     return verdict->kind == VERDICT_ERROR || verdict->kind == VERDICT_DENY;
 }
 
-/* Whether it lets something through. An edit neither does that nor refuses. */
+/* Whether it lets something through. Edits and the verdicts of on.failure only steer what has been.
+ */
 static inline bool verdict_permits(const struct verdict *verdict)
 {
-    return !verdict_refuses(verdict) && verdict->kind != VERDICT_EDIT;
+    return verdict->kind == VERDICT_ALLOW || verdict->kind == VERDICT_ACCEPT ||
+           verdict->kind == VERDICT_BRIDGE;
 }
 
 const char *verdict_name(enum verdict_kind kind);
 
 /* Reads the table on top of the stack, as lua/verdicts.lua made it. */
-RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena, const struct site *site);
+RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena);
 
 /* The edits of both, in order. NULL without memory. */
 const struct verdict *verdict_join_edits(struct arena *arena, const struct verdict *first,

@@ -29,8 +29,8 @@ static struct ruling ask(struct router *router, struct question *question)
                   ruling.rule->name, STR_ARG(question->msg->call_id), ruling.failure);
     if (!keep_record(router, question, &ruling) && verdict_permits(ruling.verdict))
         ruling.verdict = &unrecorded;
-    if (router->observe)
-        router->observe(router->observer, question, &ruling);
+    if (router->observer)
+        router->observer->decided(router->observer->owner, question, &ruling);
     return ruling;
 }
 
@@ -43,7 +43,7 @@ const struct verdict *decide_request(struct router *router, struct inbound *inbo
         .floor = inbound->link.guard.floor,
     };
     struct ruling ruling = ask(router, &question);
-    inbound->routed_by = ruling.rule;
+    inbound->routed_by = ruling.rule->name;
     return ruling.verdict;
 }
 
@@ -64,8 +64,27 @@ const struct verdict *decide_edits(struct router *router, const struct sip_msg *
         .target = target,
         .hop = security_of_hop(flow_transport(&to->flow), to->spelling.sips),
         .party = &to->party,
+        .status = msg->status,
     };
     return ask(router, &question).verdict;
+}
+
+enum verdict_kind decide_failure(struct router *router, const struct inbound *inbound,
+                                 const struct target *target, unsigned status)
+{
+    struct question question = {
+        .decision = DECISION_FAILURE,
+        .msg = inbound->msg,
+        .from = &inbound->link,
+        .floor = target->link.guard.floor,
+        .to = &target->link,
+        .target = &target->uri,
+        .hop = security_of_hop(flow_transport(&target->link.flow), sip_uri_is_sips(&target->uri)),
+        .party = &target->link.party,
+        .status = status,
+        .routed_by = inbound->routed_by,
+    };
+    return ask(router, &question).verdict->kind;
 }
 
 enum verdict_kind decide_downgrade(struct router *router, const struct inbound *inbound,

@@ -2,7 +2,7 @@
 #ifndef LIMEN_ROUTE_DECIDE_H
 #define LIMEN_ROUTE_DECIDE_H
 
-#include "route/router.h"
+#include "route/targets.h"
 
 /* What a rule is asked when one side of a request would fall below its floor. */
 struct downgrade {
@@ -21,6 +21,10 @@ const struct verdict *decide_request(struct router *router, struct inbound *inbo
 const struct verdict *decide_edits(struct router *router, const struct sip_msg *msg,
                                    const struct link *from, const struct link *to,
                                    const struct sip_uri *target);
+
+/* VERDICT_NEXT_TARGET, VERDICT_STOP or VERDICT_ERROR. */
+enum verdict_kind decide_failure(struct router *router, const struct inbound *inbound,
+                                 const struct target *target, unsigned status);
 
 /* VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. This is the only place where a link gets a grant.
  */

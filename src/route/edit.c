@@ -6,14 +6,29 @@ enum {
     NAME_SIZE = 256
 };
 
-static bool is_removed_by(const struct edit *edit, const struct sip_header *header)
+static bool fits_glob(const struct edit *edit, const struct sip_header *header)
 {
-    if (edit->kind != EDIT_REMOVE_HEADER)
-        return edit->kind == EDIT_SET_HEADER && sip_header_names_equal(edit->name, header->name);
-
     BUF_LOCAL(name, NAME_SIZE);
     buf_put_lower(&name, header->id == SIP_H_OTHER ? header->name : sip_header_name(header->id));
     return glob_matches(edit->name, buf_str(&name));
+}
+
+/* A body's own headers go only if they are named, since it cannot be read without them. */
+static bool is_removed_by(const struct edit *edit, const struct sip_header *header)
+{
+    bool is_removal = edit->kind == EDIT_REMOVE_HEADER;
+    if (is_removal && !sip_header_describes_body(header->id))
+        return fits_glob(edit, header);
+    return (is_removal || edit->kind == EDIT_SET_HEADER) &&
+           sip_header_names_equal(edit->name, header->name);
+}
+
+bool edit_passes(const struct verdict *verdict, const struct sip_header *header)
+{
+    for (size_t i = 0; i < verdict->edit_count; i++)
+        if (verdict->edits[i].kind == EDIT_PASS_HEADER && fits_glob(&verdict->edits[i], header))
+            return true;
+    return false;
 }
 
 static void put_unless_removed(struct buf *out, const struct sip_header *header,

@@ -4,6 +4,9 @@
 
 #include "policy/verdict.h"
 
+/* Whether a rule has added this header to those that cross. */
+bool edit_passes(const struct verdict *verdict, const struct sip_header *header);
+
 /* Whole header lines, as the edits leave them. What changes is written to `scratch`. */
 struct str edit_headers(const struct verdict *verdict, struct str headers, struct buf *scratch);
 

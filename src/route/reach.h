@@ -14,8 +14,8 @@ struct parties reach_parties(struct router *router);
 /* The peer at the far end of a flow, or NULL. */
 const struct peer *reach_peer_at(const struct router *router, const struct flow *flow);
 
-/* Whether a binding's flow is open, or there is somewhere to dial. */
-bool reach_is_possible(struct router *router, const struct link *link,
-                       const struct sip_uri *contact, struct str path);
+/* Whether a binding's flow is open, or there is somewhere to dial; which it does if `for_real`. */
+bool reach_binding(struct router *router, struct link *link, const struct sip_uri *contact,
+                   struct str path, bool for_real);
 
 #endif

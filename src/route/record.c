@@ -35,7 +35,7 @@ static struct str target_of(const struct question *question)
     if (question->target)
         return question->target->text;
     const struct sip_msg *msg = question->msg;
-    return question->decision == DECISION_REGISTER ? msg->to.uri.text : msg->uri.text;
+    return msg->method == SIP_REGISTER || !msg->is_request ? msg->to.uri.text : msg->uri.text;
 }
 
 json_t *record_describe(const struct router *router, const struct question *question,
@@ -65,7 +65,7 @@ json_t *record_describe(const struct router *router, const struct question *ques
         "party", party ? party_role_name(party) : NULL,
         "to_peer", unless_empty(question->to ? question->to->party.peer : ""),
         "status", status ? json_integer(status) : json_null(),
-        "routed_by", json_c_text(question->routed_by ? question->routed_by->name : NULL),
+        "routed_by", json_c_text(question->routed_by),
         "tried", explain_rules(&router->config->policy, question, ruling, most_rules));
     /* clang-format on */
 }

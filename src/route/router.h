@@ -4,28 +4,39 @@
 
 #include "auth/users.h"
 #include "config/config.h"
+#include "dns/cache.h"
 #include "location/location.h"
 #include "net/wire.h"
+#include "route/quota.h"
+
+struct target;
+
+/* Is told what routing does, for `limen explain` and `limen test`. */
+struct observer {
+    void (*decided)(void *owner, const struct question *question, const struct ruling *ruling);
+    void (*trying)(void *owner, const struct target *target);
+    void *owner;
+};
 
 struct router {
     struct runtime *runtime;
     struct config *config;
     struct location *location;
     const struct users *users;
+    struct dns_cache *names;
+    struct quotas *quotas;
     struct store *store; /* NULL to record nothing */
     struct wire *wire;
     struct timer tally_timer;
 
-    /* Told of every decision, for `limen explain` and `limen test`; may be NULL. */
-    void (*observe)(void *observer, const struct question *question, const struct ruling *ruling);
-    void *observer;
+    const struct observer *observer; /* may be NULL */
 };
 
 /* A request outside any dialog, whose sender is known as well as it will be. */
 struct inbound {
     const struct sip_msg *msg;
     struct link link;
-    const struct rule *routed_by; /* until the loop next turns; may be NULL */
+    const char *routed_by; /* the rule's name */
 };
 
 static inline const struct site *router_site(const struct router *router)

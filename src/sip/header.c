@@ -22,25 +22,41 @@ static const struct {
     [SIP_H_AUTHORIZATION] = {STR_INIT("Authorization"), 0},
     [SIP_H_CONTENT_DISPOSITION] = {STR_INIT("Content-Disposition"), 0},
     [SIP_H_CONTENT_ENCODING] = {STR_INIT("Content-Encoding"), 'e'},
+    [SIP_H_CONTENT_ID] = {STR_INIT("Content-ID"), 0},
     [SIP_H_CONTENT_LANGUAGE] = {STR_INIT("Content-Language"), 0},
+    [SIP_H_CONTENT_TRANSFER_ENCODING] = {STR_INIT("Content-Transfer-Encoding"), 0},
     [SIP_H_EVENT] = {STR_INIT("Event"), 'o'},
     [SIP_H_EXPIRES] = {STR_INIT("Expires"), 0},
     [SIP_H_IDENTITY] = {STR_INIT("Identity"), 'y'},
+    [SIP_H_INFO_PACKAGE] = {STR_INIT("Info-Package"), 0},
+    [SIP_H_MAX_BREADTH] = {STR_INIT("Max-Breadth"), 0},
     [SIP_H_MIME_VERSION] = {STR_INIT("MIME-Version"), 0},
+    [SIP_H_MIN_EXPIRES] = {STR_INIT("Min-Expires"), 0},
+    [SIP_H_MIN_SE] = {STR_INIT("Min-SE"), 0},
     [SIP_H_PATH] = {STR_INIT("Path"), 0},
     [SIP_H_PRIORITY] = {STR_INIT("Priority"), 0},
+    [SIP_H_PRIVACY] = {STR_INIT("Privacy"), 0},
     [SIP_H_PROXY_AUTHENTICATE] = {STR_INIT("Proxy-Authenticate"), 0},
     [SIP_H_PROXY_AUTHORIZATION] = {STR_INIT("Proxy-Authorization"), 0},
     [SIP_H_PROXY_REQUIRE] = {STR_INIT("Proxy-Require"), 0},
+    [SIP_H_P_ASSERTED_IDENTITY] = {STR_INIT("P-Asserted-Identity"), 0},
+    [SIP_H_P_PREFERRED_IDENTITY] = {STR_INIT("P-Preferred-Identity"), 0},
+    [SIP_H_RACK] = {STR_INIT("RAck"), 0},
     [SIP_H_REASON] = {STR_INIT("Reason"), 0},
     [SIP_H_RECORD_ROUTE] = {STR_INIT("Record-Route"), 0},
-    [SIP_H_REFER_TO] = {STR_INIT("Refer-To"), 'r'},
+    [SIP_H_RECV_INFO] = {STR_INIT("Recv-Info"), 0},
     [SIP_H_REFERRED_BY] = {STR_INIT("Referred-By"), 'b'},
+    [SIP_H_REFER_TO] = {STR_INIT("Refer-To"), 'r'},
     [SIP_H_REQUIRE] = {STR_INIT("Require"), 0},
     [SIP_H_RETRY_AFTER] = {STR_INIT("Retry-After"), 0},
     [SIP_H_ROUTE] = {STR_INIT("Route"), 0},
+    [SIP_H_RSEQ] = {STR_INIT("RSeq"), 0},
+    [SIP_H_SERVICE_ROUTE] = {STR_INIT("Service-Route"), 0},
     [SIP_H_SESSION_EXPIRES] = {STR_INIT("Session-Expires"), 'x'},
+    [SIP_H_SIP_ETAG] = {STR_INIT("SIP-ETag"), 0},
+    [SIP_H_SIP_IF_MATCH] = {STR_INIT("SIP-If-Match"), 0},
     [SIP_H_SUBJECT] = {STR_INIT("Subject"), 's'},
+    [SIP_H_SUBSCRIPTION_STATE] = {STR_INIT("Subscription-State"), 0},
     [SIP_H_SUPPORTED] = {STR_INIT("Supported"), 'k'},
     [SIP_H_TIMESTAMP] = {STR_INIT("Timestamp"), 0},
     [SIP_H_USER_AGENT] = {STR_INIT("User-Agent"), 0},
@@ -97,6 +113,21 @@ bool sip_header_next(struct str *block, struct sip_header *header)
         name = STR("");
     *header = (struct sip_header){sip_header_named(name), name, str_trim(line)};
     return true;
+}
+
+struct str sip_block_value(struct str block, struct str name)
+{
+    for (struct sip_header header; sip_header_next(&block, &header);)
+        if (sip_header_names_equal(header.name, name))
+            return header.value;
+    return STR_NONE;
+}
+
+bool sip_header_describes_body(enum sip_header_id id)
+{
+    return id == SIP_H_CONTENT_TYPE || id == SIP_H_CONTENT_DISPOSITION ||
+           id == SIP_H_CONTENT_ENCODING || id == SIP_H_CONTENT_ID || id == SIP_H_CONTENT_LANGUAGE ||
+           id == SIP_H_CONTENT_TRANSFER_ENCODING || id == SIP_H_MIME_VERSION;
 }
 
 size_t sip_head_length(struct str message, size_t from)

@@ -21,25 +21,41 @@ enum sip_header_id {
     SIP_H_AUTHORIZATION,
     SIP_H_CONTENT_DISPOSITION,
     SIP_H_CONTENT_ENCODING,
+    SIP_H_CONTENT_ID,
     SIP_H_CONTENT_LANGUAGE,
+    SIP_H_CONTENT_TRANSFER_ENCODING,
     SIP_H_EVENT,
     SIP_H_EXPIRES,
     SIP_H_IDENTITY,
+    SIP_H_INFO_PACKAGE,
+    SIP_H_MAX_BREADTH,
     SIP_H_MIME_VERSION,
+    SIP_H_MIN_EXPIRES,
+    SIP_H_MIN_SE,
     SIP_H_PATH,
     SIP_H_PRIORITY,
+    SIP_H_PRIVACY,
     SIP_H_PROXY_AUTHENTICATE,
     SIP_H_PROXY_AUTHORIZATION,
     SIP_H_PROXY_REQUIRE,
+    SIP_H_P_ASSERTED_IDENTITY,
+    SIP_H_P_PREFERRED_IDENTITY,
+    SIP_H_RACK,
     SIP_H_REASON,
     SIP_H_RECORD_ROUTE,
-    SIP_H_REFER_TO,
+    SIP_H_RECV_INFO,
     SIP_H_REFERRED_BY,
+    SIP_H_REFER_TO,
     SIP_H_REQUIRE,
     SIP_H_RETRY_AFTER,
     SIP_H_ROUTE,
+    SIP_H_RSEQ,
+    SIP_H_SERVICE_ROUTE,
     SIP_H_SESSION_EXPIRES,
+    SIP_H_SIP_ETAG,
+    SIP_H_SIP_IF_MATCH,
     SIP_H_SUBJECT,
+    SIP_H_SUBSCRIPTION_STATE,
     SIP_H_SUPPORTED,
     SIP_H_TIMESTAMP,
     SIP_H_USER_AGENT,
@@ -60,6 +76,11 @@ struct str sip_header_name(enum sip_header_id id);
 
 /* Whether two names mean one header, as "f" and "FROM" do. */
 bool sip_header_names_equal(struct str a, struct str b);
+
+bool sip_header_describes_body(enum sip_header_id id);
+
+/* The value of the first line of a header in a block, or absent. */
+struct str sip_block_value(struct str block, struct str name);
 
 /* Takes one line off `rest`, without its CRLF or bare LF. */
 struct str sip_line_next(struct str *rest);

@@ -86,17 +86,18 @@ bool sip_lists(const struct sip_msg *msg, enum sip_header_id id, struct str toke
     return false;
 }
 
+bool sip_asks_privacy(struct str value, struct str kind)
+{
+    for (; value.len > 0; value = str_skip(value, 1))
+        if (str_equal_nocase(sip_scan_token(&value), kind))
+            return true;
+    return false;
+}
+
 struct str sip_header_value(const struct sip_msg *msg, struct str name)
 {
     enum sip_header_id id = sip_header_named(name);
-    if (id != SIP_H_OTHER)
-        return msg->first[id];
-
-    struct str block = msg->headers;
-    for (struct sip_header header; sip_header_next(&block, &header);)
-        if (str_equal_nocase(header.name, name))
-            return header.value;
-    return STR_NONE;
+    return id == SIP_H_OTHER ? sip_block_value(msg->headers, name) : msg->first[id];
 }
 
 void sip_put_items(struct buf *out, const struct sip_msg *msg, enum sip_header_id id)

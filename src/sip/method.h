@@ -26,4 +26,16 @@ enum sip_method {
 enum sip_method sip_method_named(struct str name);
 struct str sip_method_name(enum sip_method method);
 
+static inline bool sip_method_needs_dialog(enum sip_method method)
+{
+    return method == SIP_BYE || method == SIP_INFO || method == SIP_PRACK || method == SIP_UPDATE;
+}
+
+/* Whether it makes a dialog or refreshes its target, and so has a Contact. */
+static inline bool sip_method_has_target(enum sip_method method)
+{
+    return method == SIP_INVITE || method == SIP_UPDATE || method == SIP_SUBSCRIBE ||
+           method == SIP_NOTIFY;
+}
+
 #endif

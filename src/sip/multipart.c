@@ -56,12 +56,3 @@ struct body_part body_part_of(struct str whole)
         continue;
     return (struct body_part){whole, str_head(whole, whole.len - content.len), content};
 }
-
-struct str body_part_header(const struct body_part *part, struct str name)
-{
-    struct str block = part->headers;
-    for (struct sip_header header; sip_header_next(&block, &header);)
-        if (sip_header_names_equal(header.name, name))
-            return header.value;
-    return STR_NONE;
-}

@@ -24,7 +24,4 @@ bool multipart_next(struct multipart *parts, struct body_part *part);
 
 struct body_part body_part_of(struct str whole);
 
-/* The value of a header of the part, or absent. */
-struct str body_part_header(const struct body_part *part, struct str name);
-
 #endif

@@ -104,3 +104,12 @@ struct str sip_unquoted(struct str text)
     bool quoted = text.len >= 2 && text.ptr[0] == '"' && text.ptr[text.len - 1] == '"';
     return quoted ? (struct str){text.ptr + 1, text.len - 2} : text;
 }
+
+uint32_t sip_leading_number(struct str value, uint32_t otherwise)
+{
+    uint64_t number;
+    struct str digits = sip_scan_while(&value, ascii_is_digit);
+    if (digits.len == 0)
+        return otherwise;
+    return str_to_number(digits, UINT32_MAX, &number) ? (uint32_t)number : UINT32_MAX;
+}

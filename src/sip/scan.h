@@ -42,6 +42,9 @@ MUST_CHECK bool sip_scan_port(struct str *rest, uint16_t *port);
  * the last item `rest` is absent. */
 struct str sip_scan_list_item(struct str *rest);
 
+/* The number that a value begins with, capped at 2^32 - 1; or `otherwise`. */
+uint32_t sip_leading_number(struct str value, uint32_t otherwise);
+
 /* What is between the quotes of a quoted string, escapes untouched. Other text is left as it is. */
 struct str sip_unquoted(struct str text);
 

@@ -56,6 +56,21 @@ void spelling_put_request_uri(struct buf *out, const struct sip_uri *uri, bool s
     }
 }
 
+void spelling_put_sips_route(struct buf *out, struct str route)
+{
+    for (const char *separator = ""; route.ptr; separator = ", ") {
+        struct sip_address hop;
+        struct str item = sip_scan_list_item(&route);
+        if (sip_address_parse(item, &hop) && hop.uri.scheme == SIP_SCHEME_SIP) {
+            BUF_PUT(out, separator, "<");
+            spelling_put_request_uri(out, &hop.uri, true);
+            BUF_PUT(out, ">", hop.params);
+        } else {
+            BUF_PUT(out, separator, item);
+        }
+    }
+}
+
 /* RFC 5630 forbids transport=tls. We write it only where nothing else leads back to TLS. */
 static bool needs_transport_param(struct spelling spelling, enum transport transport,
                                   struct str host)

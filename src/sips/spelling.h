@@ -27,6 +27,9 @@ struct spelling spelling_for_request(const struct sip_uri *uri, struct str route
  * transport parameter if that is sips. */
 void spelling_put_request_uri(struct buf *out, const struct sip_uri *uri, bool sips);
 
+/* Writes a comma-separated route with each URI as sips. */
+void spelling_put_sips_route(struct buf *out, struct str route);
+
 /* Writes our Contact, so that it leads back to `host` and `port` over `transport`. */
 void spelling_put_contact(struct buf *out, struct spelling spelling, enum transport transport,
                           struct str host, uint16_t port);

@@ -8,8 +8,11 @@ enum {
 
 bool endpoint_parse(struct str text, struct endpoint *endpoint)
 {
-    *endpoint = (struct endpoint){0};
-    if (!transport_parse(str_cut(&text, ':'), &endpoint->transport))
+    struct str kind = str_cut(&text, ':');
+    bool sips = str_equal_nocase(kind, STR("sips"));
+    *endpoint = (struct endpoint){.transport = sips ? TRANSPORT_TLS : TRANSPORT_UDP,
+                                  .is_open_to_dns = sips || str_equal_nocase(kind, STR("sip"))};
+    if (!endpoint->is_open_to_dns && !transport_parse(kind, &endpoint->transport))
         return false;
     endpoint->host = sip_scan_host(&text);
     if (sip_scan_separator(&text, ':') && !sip_scan_port(&text, &endpoint->port))
@@ -19,7 +22,9 @@ bool endpoint_parse(struct str text, struct endpoint *endpoint)
 
 bool endpoint_of_uri(const struct sip_uri *uri, struct endpoint *endpoint)
 {
-    *endpoint = (struct endpoint){.host = uri->host, .port = uri->port};
+    *endpoint = (struct endpoint){.host = uri->host,
+                                  .port = uri->port,
+                                  .is_open_to_dns = !sip_uri_param(uri, STR("transport")).ptr};
     return sip_uri_transport(uri, &endpoint->transport);
 }
 

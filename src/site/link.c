@@ -27,6 +27,25 @@ const char *party_name(const struct party *party)
     return party->kind == PARTY_USER ? party->user.text : party->peer;
 }
 
+static const struct zone *zone_of(const struct link *link, const struct site *site)
+{
+    return site_zone(site, str_from(link->flow.listener->zone));
+}
+
+struct timing link_timing(const struct link *link, const struct site *site)
+{
+    const struct peer *peer = link_peer(link, site);
+    return peer ? peer->timing : zone_of(link, site)->timing;
+}
+
+struct caps link_caps(const struct link *link, const struct site *site)
+{
+    if (link->party.kind == PARTY_USER)
+        return zone_of(link, site)->user_caps;
+    const struct peer *peer = link_peer(link, site);
+    return peer ? peer->caps : (struct caps){0};
+}
+
 static bool is_label_char(char c)
 {
     return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-';
@@ -53,7 +72,7 @@ bool link_is_revealed_by(const struct link *link, const struct site *site, struc
 {
     if (site_domain(site, text).ptr)
         return false;
-    const struct peer *peer = site_peer(site, str_from(link->party.peer));
+    const struct peer *peer = link_peer(link, site);
     return addr_appears_in(text) ||
            has_private_name(site, text, str_from(link->flow.listener->host)) ||
            (peer && has_private_name(site, text, peer->address.host));

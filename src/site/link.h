@@ -18,7 +18,11 @@ struct party {
     enum party_kind kind;
     bool is_behind_proxy;
     char peer[SITE_NAME_SIZE]; /* of a peer, and of a user who comes through one; else empty */
-    struct aor user;           /* of a user; else empty */
+    union {
+        struct aor user;
+        struct aor server; /* of a stranger whom we dialled: the name that it had to prove */
+    };
+    uint64_t last_connection; /* of a user: the one that closed, while we look for the next */
 };
 
 struct link {
@@ -39,6 +43,16 @@ const char *party_role_name(const struct party *party);
 
 /* The user's address or the peer's name; empty for a stranger. */
 const char *party_name(const struct party *party);
+
+/* The peer that the party is, or comes through; NULL if there is none, or no longer. */
+static inline const struct peer *link_peer(const struct link *link, const struct site *site)
+{
+    return site_peer(site, str_from(link->party.peer));
+}
+
+/* A peer's own, or else those of the zone. */
+struct timing link_timing(const struct link *link, const struct site *site);
+struct caps link_caps(const struct link *link, const struct site *site);
 
 /* Whether text from this link would tell the other side where it is: any numeric address does, and
  * so does the host name of its peer or of our listener there, unless that is a domain of ours. */

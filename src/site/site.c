@@ -92,10 +92,33 @@ static int fit_of_address(const struct addr *known, const struct addr *addr)
     return known->port == addr->port ? FITS_HOST_AND_PORT : FITS_HOST;
 }
 
+static int larger(int a, int b)
+{
+    return a > b ? a : b;
+}
+
+static int fit_of_places(const struct peer *peer, const struct addr *addr)
+{
+    int fit = NO_FIT;
+    for (size_t i = 0; i < peer->status.places.count; i++)
+        fit = larger(fit, fit_of_address(&peer->status.places.items[i].addr, addr));
+    return fit;
+}
+
+void peer_learn_places(const struct site *site, const struct peer *peer,
+                       const struct places *places)
+{
+    struct places *known = &peer_status(site, peer)->places;
+    if (places->count == 0)
+        return;
+    known->count = places->count;
+    memcpy(known->items, places->items, places->count * sizeof places->items[0]);
+}
+
 /* `source` replaces the host of `address`. The port only tells apart peers on one host. */
 static int fit_of_peer(const struct peer *peer, const struct addr *addr)
 {
-    int of_address = fit_of_address(&peer->resolved, addr);
+    int of_address = fit_of_places(peer, addr);
     if (peer->sources.count == 0)
         return of_address;
     int of_sources = fit_of_networks(&peer->sources, addr);
@@ -104,7 +127,7 @@ static int fit_of_peer(const struct peer *peer, const struct addr *addr)
 
 bool peer_has_address(const struct peer *peer, const struct addr *addr)
 {
-    return addr_same_host(&peer->resolved, addr) || fit_of_peer(peer, addr) != NO_FIT;
+    return fit_of_places(peer, addr) != NO_FIT || fit_of_peer(peer, addr) != NO_FIT;
 }
 
 struct identity peer_expected_identity(const struct peer *peer)
@@ -124,7 +147,7 @@ static int fit_of_flow(const struct peer *peer, const struct flow *flow, struct 
                    : NO_FIT;
     if (!identity_is_among(&peer->identity, names))
         return NO_FIT;
-    return 2 * FITS_HOST_AND_PORT + fit_of_address(&peer->resolved, &flow->remote);
+    return 2 * FITS_HOST_AND_PORT + fit_of_places(peer, &flow->remote);
 }
 
 const struct peer *site_peer_at(const struct site *site, const struct flow *flow, struct str names)
@@ -139,11 +162,6 @@ const struct peer *site_peer_at(const struct site *site, const struct flow *flow
         }
     }
     return best;
-}
-
-static int larger(int a, int b)
-{
-    return a > b ? a : b;
 }
 
 /* A zone with no `networks` takes, with the loosest fit of all, what no other claims. */

@@ -1,5 +1,5 @@
-/* The site as the operator declared it: domains, zones and peers. Plain data that never changes
- * once loaded. Whatever outlives a request refers to zones and peers by name, since a reload
+/* The site as the operator declared it: domains, zones and peers. Once it is loaded, only a peer's
+ * status changes. Whatever outlives a request refers to zones and peers by name, since a reload
  * replaces them. */
 #ifndef LIMEN_SITE_SITE_H
 #define LIMEN_SITE_SITE_H
@@ -12,7 +12,8 @@
 #include "site/numbering.h"
 
 enum {
-    SITE_NAME_SIZE = 48
+    SITE_NAME_SIZE = 48,
+    SITE_UDP_LIMIT = 1300 /* RFC 3261 section 18.1.1 */
 };
 
 struct networks {
@@ -20,8 +21,27 @@ struct networks {
     size_t count;
 };
 
+/* Of session timers, in seconds. */
+struct timing {
+    uint32_t session_expires;
+    uint32_t min_session_expires;
+};
+
+/* 0 for no limit. */
+struct caps {
+    unsigned calls;
+    unsigned call_rate; /* a second */
+};
+
+struct login {
+    struct str user;
+    struct str password;
+};
+
 struct zone {
     const char *name;
+    struct timing timing;
+    struct caps user_caps;
     struct networks networks;
     enum digest_algorithm digests[DIGEST_ALGORITHM_COUNT]; /* as offered, the preferred first */
     size_t digest_count;
@@ -29,13 +49,32 @@ struct zone {
     const char *tls_declared_at;
 };
 
+/* What has been found out about a peer: the one part of a site that changes. */
+struct peer_status {
+    struct places places;
+    bool has_trunk;
+    bool is_down;
+    char service_route[1024];
+};
+
 struct peer {
     const char *name;
+    const char *signature; /* all that was declared, to tell whether a reload changes it */
     const struct zone *zone;
     struct endpoint address;
-    struct addr resolved;     /* no address if its name did not resolve */
     struct identity identity; /* with no name, it is known by `sources` */
     struct networks sources;
+    bool is_trusted; /* to assert identities, and to be told private ones */
+    struct login login;
+    struct {
+        struct str aor;
+        uint32_t expires;
+    } registration;
+    unsigned ping; /* seconds; 0 for none */
+    size_t udp_limit;
+    struct timing timing;
+    struct caps caps;
+    struct peer_status status;
 };
 
 struct site {
@@ -46,6 +85,8 @@ struct site {
     size_t file_count;
     X509_STORE *authority; /* for signed bodies; owned; may be NULL */
     struct numbering numbering;
+    const char *name_servers; /* comma-separated; NULL for the system's */
+    const char *name_servers_declared_at;
     struct str *domains;
     size_t domain_count;
     struct zone *zones;
@@ -84,6 +125,15 @@ const struct listener *site_listener(const struct site *site, const struct zone 
 
 const struct listener *site_listener_at(const struct site *site, enum transport transport,
                                         const struct addr *addr);
+
+static inline struct peer_status *peer_status(const struct site *site, const struct peer *peer)
+{
+    return &site->peers[peer - site->peers].status;
+}
+
+/* With none, those that were known stay. */
+void peer_learn_places(const struct site *site, const struct peer *peer,
+                       const struct places *places);
 
 /* Whether the address is one that the peer is known to use. */
 bool peer_has_address(const struct peer *peer, const struct addr *addr);

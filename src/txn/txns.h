@@ -18,6 +18,10 @@ struct parties {
      * next hop, only a peer can be found. */
     bool (*reach)(void *owner, struct link *link, const struct sip_uri *next_hop);
 
+    /* Changes a UDP flow to TCP, if a request of this size calls for it and the party may have it.
+     */
+    bool (*reach_by_stream)(void *owner, struct link *link, size_t size);
+
     /* Whether `flow` is another of the link's peer's. */
     bool (*is_from_peer)(void *owner, const struct link *link, const struct flow *flow);
     void *owner;

@@ -143,7 +143,7 @@ def test_a_wrong_site_file(site, zones, complaint):
 
 
 @pytest.mark.parametrize("setting", ['media = "anchor"', 'srtp = "required"', 'sips = "required"',
-                                     'dialect = "rfc3261"', "limits = {}"])
+                                     'dialect = "rfc3261"'])
 def test_a_setting_that_is_not_built_is_refused(site, setting):
     site.write(zones=ZONE.replace(" }", f", {setting} }}"))
     assert re.match("limen.lua:4: .* is not built yet", refusal(site))

@@ -45,6 +45,17 @@ static struct str proven_names(struct wire *wire, const struct flow *flow)
     return STR_NONE;
 }
 
+static void know_no_name(struct dns_source *source, struct dns_question *question)
+{
+    (void)source;
+    question->answered(question, &(struct dns_answer){0});
+}
+
+static void have_nothing_open(struct dns_source *source)
+{
+    (void)source;
+}
+
 struct config *rig_load(const char *site, struct error *error)
 {
     int fd = memfd_create("site", 0);
@@ -69,13 +80,14 @@ struct rig *rig_new(const char *site)
     struct error error;
     struct rig *rig = calloc(1, sizeof *rig);
     rig->wire = (struct wire){transmit, is_open, connect_flow, proven_names};
+    rig->dns = (struct dns_source){know_no_name, have_nothing_open};
     list_init(&rig->unread);
     rig->runtime = runtime_new(NULL);
     timers_init(&rig->runtime->timers, rig->began);
     rig->config = rig_load(site, &error);
     if (!rig->config)
         fail_msg("%s", error.text);
-    rig->border = border_new(rig->runtime, rig->config, NULL, &rig->wire, &error);
+    rig->border = border_new(rig->runtime, rig->config, NULL, &rig->wire, &rig->dns, &error);
     rig->a = rig_flow(rig, "192.0.2.10", 5060);
     rig->b = rig_flow(rig, "192.0.2.20", 5060);
     return rig;
@@ -96,7 +108,8 @@ void rig_finish(struct rig *rig)
 {
     const struct border *border = rig->border;
     rig_wait(rig, SECONDS(3600));
-    assert_true(list_is_empty(&border->b2bua.setups) && list_is_empty(&border->b2bua.calls));
+    assert_true(list_is_empty(&border->b2bua.subscriptions) && list_is_empty(&border->b2bua.calls));
+    assert_int_equal(border->b2bua.searches.count + border->quotas.meters.count, 0);
     assert_int_equal(border->agent.legs.count, 0);
     assert_int_equal(border->txns.servers.count + border->txns.clients.count, 0);
     rig_free(rig);

@@ -23,6 +23,7 @@ struct sent {
 
 struct rig {
     struct wire wire;
+    struct dns_source dns;
     struct runtime *runtime;
     struct config *config;
     struct border *border;

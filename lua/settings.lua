@@ -1,0 +1,132 @@
+-- The keys that tls, zone and peer take, and what each may hold.
+local core = require "core.script"
+local report = require "report"
+local shape = require "shape"
+local syntax = require "core.syntax"
+
+local settings = {}
+
+local listener = shape.text_that('like "udp:192.0.2.1:5060" or "tls:[2001:db8::1]", with udp, tcp or tls',
+  function(text)
+    local endpoint = syntax.endpoint(text)
+    return endpoint and not endpoint.is_open_to_dns
+  end)
+local address = shape.text_that('like "udp:192.0.2.1:5060", with udp, tcp or tls; or like "sip:carrier.example"',
+  syntax.endpoint)
+local dialect = shape.one_of({ "rfc5630" }, { "sip_over_tls", "rfc3261", "draft" })
+local sips = shape.one_of({ "optional" }, { "required", "refused" })
+local interval = shape.integer(90, 86400) -- RFC 4028 section 5
+local count = shape.integer(1, 1000000)
+
+local tls_fields = shape.record({
+  certificate = shape.path,
+  key = shape.path,
+  ca = shape.path,
+  crl = shape.path,
+  client_certificate = shape.one_of { "none", "optional", "required" },
+})
+
+---@type Shape
+function settings.tls(value, name, place)
+  local checked = tls_fields(value, name, place)
+  checked.place = report.narrow(place, "certificate")
+  return checked
+end
+
+settings.zone = shape.record({
+  listen = shape.list_of(listener),
+  networks = shape.list_of(shape.network),
+  advertise = shape.host,
+  digest = shape.list_of(shape.one_of { "MD5", "SHA-256", "SHA-512-256" }),
+  tls = settings.tls,
+  limits = shape.record { user_calls = count, user_call_rate = count },
+  session_expires = interval,
+  min_session_expires = interval,
+  media = shape.one_of({ "direct" }, { "anchor" }),
+  dialect = dialect,
+  sips = sips,
+  srtp = shape.not_built,
+}, { "listen" })
+
+local login_fields = shape.record({
+  user = shape.text_that("a name with no quote or backslash", function(text) return text:find '^[^%c"\\]+$' end),
+  password = function(value, name, place)
+    if type(value) ~= "string" then shape.reject(place, name, nil, "password must be text in quotes") end
+    return value
+  end,
+  password_file = shape.path,
+}, { "user" })
+
+---A password's file is read only by the daemon, since whoever runs the other commands may not read it.
+settings.reads_secrets = false
+
+local function credentials(value, name, place)
+  local login = login_fields(value, name, place)
+  if (login.password == nil) == (login.password_file == nil) then
+    shape.reject(place, name, nil, "credentials needs either password or password_file")
+  elseif login.password_file and settings.reads_secrets then
+    local text, problem = core.read(login.password_file)
+    login.password = text and text:match "^[^\n]*" or shape.reject(place, "password_file", nil, "%s", problem)
+  end
+  return login
+end
+
+local registration_fields = shape.record({
+  aor = shape.text_that('an address such as "12345@carrier.example"', function(text)
+    return text:find "^[^:@]+@[^:;?]+$" and syntax.uri("sip:" .. text)
+  end),
+  expires = shape.integer(2, 86400),
+}, { "aor" })
+
+local function registration(value, name, place)
+  local checked = registration_fields(type(value) == "string" and { aor = value } or value, name, place)
+  checked.expires = checked.expires or 3600
+  return checked
+end
+
+settings.peer = shape.record({
+  zone = shape.text,
+  address = address,
+  identity = shape.host,
+  wildcards = shape.boolean,
+  source = shape.list_of(shape.network),
+  trusted = shape.boolean,
+  credentials = credentials,
+  register = registration,
+  ping = shape.integer(1, 3600),
+  udp_limit = shape.integer(500, 65535),
+  limits = shape.record { calls = count, call_rate = count },
+  session_expires = interval,
+  min_session_expires = interval,
+  dialect = dialect,
+  sips = sips,
+  srtp = shape.not_built,
+})
+
+---Fills in a zone's or peer's session timer from `fallback`.
+---@param item table
+---@param fallback table?
+function settings.settle_timing(item, fallback)
+  fallback = fallback or { session_expires = 1800, min_session_expires = 90 }
+  if (item.session_expires or math.huge) < (item.min_session_expires or 0) then
+    shape.reject(item.place, "session_expires", nil, "session_expires is less than min_session_expires")
+  end
+  local expires, shortest = item.session_expires, item.min_session_expires
+  item.session_expires = expires or math.max(fallback.session_expires, shortest or 0)
+  item.min_session_expires = shortest or math.min(fallback.min_session_expires, item.session_expires)
+end
+
+---All of a value as one text, less where it was declared.
+---@param value any
+---@return string
+function settings.signature(value)
+  if type(value) ~= "table" then return ("%q"):format(value) end
+  local parts = {}
+  for index, item in ipairs(value) do parts[index] = settings.signature(item) end
+  for _, key in ipairs(report.keys(value)) do
+    if key ~= "place" then parts[#parts + 1] = key .. "=" .. settings.signature(value[key]) end
+  end
+  return "{" .. table.concat(parts, ",") .. "}"
+end
+
+return settings

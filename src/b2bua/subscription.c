@@ -1,0 +1,125 @@
+#include "b2bua/subscription.h"
+
+#include <stdlib.h>
+
+#include "b2bua/relay.h"
+#include "sip/param.h"
+#include "sip/scan.h"
+#include "sip/status.h"
+
+/* The default is each package's own; this is as long as any is likely to be. */
+enum {
+    UNSTATED_SECONDS = 86400,
+    LONGEST_SECONDS = 7 * 86400
+};
+
+struct subscription {
+    struct list node;
+    struct b2bua *b2bua;
+    struct leg *subscriber;
+    struct leg *notifier;
+    struct timer expiry;
+};
+
+static void end(struct subscription *subscription)
+{
+    subscription->subscriber->state = subscription->notifier->state = LEG_ENDED;
+    leg_release(subscription->subscriber, STR_NONE);
+    leg_release(subscription->notifier, STR_NONE);
+    list_remove(&subscription->node);
+    timer_stop(&subscription->expiry);
+    free(subscription);
+}
+
+static void on_expiry(struct timer *timer)
+{
+    end(CONTAINER_OF(timer, struct subscription, expiry));
+}
+
+/* With time to spare for the last NOTIFY. */
+static void expire_after(struct subscription *subscription, uint32_t seconds)
+{
+    timer_start(&subscription->b2bua->router->runtime->timers, &subscription->expiry,
+                SECONDS(seconds < LONGEST_SECONDS ? seconds : LONGEST_SECONDS) + SIP_TIMEOUT,
+                on_expiry);
+}
+
+/* A refresh may yet be refused, so it only ever lengthens; the NOTIFY that follows has the truth.
+ */
+static void note_refresh(struct subscription *subscription, const struct sip_msg *subscribe)
+{
+    uint32_t asked = sip_leading_number(subscribe->first[SIP_H_EXPIRES], UNSTATED_SECONDS);
+    if (subscription->b2bua->router->runtime->timers.now + SECONDS(asked) + SIP_TIMEOUT >
+        subscription->expiry.due)
+        expire_after(subscription, asked);
+}
+
+/* True if it is the last. */
+static bool note_state(struct subscription *subscription, const struct sip_msg *notify)
+{
+    struct str params = notify->first[SIP_H_SUBSCRIPTION_STATE];
+    struct str state = sip_scan_token(&params);
+    struct str seconds = sip_param_find(params, STR("expires"));
+    if (seconds.ptr)
+        expire_after(subscription, sip_leading_number(seconds, UNSTATED_SECONDS));
+    return str_equal_nocase(state, STR("terminated"));
+}
+
+static void on_request(void *owner, struct leg *leg, struct server_txn *txn)
+{
+    struct subscription *subscription = owner;
+    const struct sip_msg *request = server_txn_request(txn);
+    bool is_from_notifier = leg == subscription->notifier;
+    if (!is_from_notifier && request->method == SIP_SUBSCRIBE)
+        note_refresh(subscription, request);
+    bool is_last =
+        is_from_notifier && request->method == SIP_NOTIFY && note_state(subscription, request);
+
+    relay_between(subscription->b2bua, txn, leg,
+                  is_from_notifier ? subscription->subscriber : subscription->notifier);
+    if (is_last)
+        end(subscription);
+}
+
+static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
+{
+    (void)leg, (void)ending;
+    end(owner);
+}
+
+void subscription_start(struct b2bua *b2bua, const struct sip_msg *subscribe,
+                        const struct link *subscriber, uint64_t tag, struct leg *notifier)
+{
+    static const struct leg_events events = {.request = on_request, .ended = on_ended};
+    struct subscription *subscription = malloc(sizeof *subscription);
+    struct leg *leg = subscription ? leg_accept(b2bua->agent, subscriber, subscribe, tag) : NULL;
+    if (!leg) {
+        free(subscription);
+        return;
+    }
+    *subscription = (struct subscription){.b2bua = b2bua, .subscriber = leg, .notifier = notifier};
+    leg->state = notifier->state = LEG_SUBSCRIBED;
+    leg_adopt(leg, &events, subscription);
+    leg_adopt(notifier, &events, subscription);
+    list_append(&b2bua->subscriptions, &subscription->node);
+    expire_after(subscription, 0); /* Timer N */
+}
+
+uint64_t subscription_take_response(struct subscription *subscription,
+                                    const struct client_event *event)
+{
+    uint64_t tag = subscription->subscriber->dialog.local_tag;
+    struct dialog *dialog = &subscription->notifier->dialog;
+    if (!sip_is_success(event->status) ||
+        !(dialog->is_established || dialog_establish(dialog, event->response)))
+        end(subscription);
+    else
+        note_refresh(subscription, event->response);
+    return tag;
+}
+
+void subscriptions_end_all(struct b2bua *b2bua)
+{
+    for (struct list *node; (node = list_pop(&b2bua->subscriptions));)
+        end(CONTAINER_OF(node, struct subscription, node));
+}

@@ -1,0 +1,23 @@
+/* A SUBSCRIBE dialog on each side, and the bridge between them (RFC 6665). Each target of a forked
+ * SUBSCRIBE has its own. It owns itself and both legs, and ends with a NOTIFY that says so, or when
+ * it has expired. */
+#ifndef LIMEN_B2BUA_SUBSCRIPTION_H
+#define LIMEN_B2BUA_SUBSCRIPTION_H
+
+#include "b2bua/b2bua.h"
+#include "txn/client.h"
+
+struct subscription;
+
+/* Adopts the leg that our SUBSCRIBE went out on, and makes the subscriber's, with `tag`. Without
+ * memory it does nothing. */
+void subscription_start(struct b2bua *b2bua, const struct sip_msg *subscribe,
+                        const struct link *subscriber, uint64_t tag, struct leg *notifier);
+
+/* The final response to that SUBSCRIBE, after which it may be gone. Returns the tag. */
+uint64_t subscription_take_response(struct subscription *subscription,
+                                    const struct client_event *event);
+
+void subscriptions_end_all(struct b2bua *b2bua);
+
+#endif

@@ -1,0 +1,82 @@
+#include "dialog/session.h"
+
+#include <stdlib.h>
+
+#include "sdp/sdp.h"
+
+static void replace(char **kept, char *with)
+{
+    free(*kept);
+    *kept = with;
+}
+
+void session_destroy(struct session *session)
+{
+    replace(&session->ours, NULL);
+    replace(&session->theirs, NULL);
+    replace(&session->offer, NULL);
+}
+
+void session_withdraw(struct session *session)
+{
+    replace(&session->offer, NULL);
+    session->state = SESSION_STABLE;
+}
+
+static void take(struct session *session, struct str sdp, enum negotiation if_offer, char **senders,
+                 char **receivers)
+{
+    if (!sdp.ptr || session->state == if_offer)
+        return;
+    if (session->state == SESSION_STABLE) {
+        replace(&session->offer, str_dup(sdp));
+        session->state = if_offer;
+        return;
+    }
+    replace(senders, str_dup(sdp));
+    replace(receivers, session->offer);
+    session->offer = NULL;
+    session->state = SESSION_STABLE;
+}
+
+void session_sent(struct session *session, struct str sdp)
+{
+    take(session, sdp, SESSION_OFFER_SENT, &session->ours, &session->theirs);
+}
+
+void session_received(struct session *session, struct str sdp)
+{
+    take(session, sdp, SESSION_OFFER_RECEIVED, &session->theirs, &session->ours);
+}
+
+void session_correct(struct session *session, struct str theirs)
+{
+    replace(&session->theirs, str_dup(theirs));
+}
+
+struct str session_stopgap_answer(struct session *session, struct random *random,
+                                  struct buf *scratch)
+{
+    size_t mark = scratch->len;
+    if (session->ours) {
+        buf_put_text(scratch, session->ours);
+    } else {
+        sdp_put_idle_answer(scratch, str_from(session->offer));
+        session->origin = random_below(random, INT32_MAX) + 1;
+    }
+    return buf_since(scratch, mark);
+}
+
+struct sip_content session_stamp(struct session *session, const struct sip_content *content,
+                                 struct buf *scratch)
+{
+    struct str sdp = session->origin ? sip_sdp_in(content) : STR_NONE;
+    if (!sdp.ptr || sdp.ptr != content->body.ptr)
+        return *content;
+
+    size_t mark = scratch->len;
+    session->version += !sdp_same_session(sdp, str_from(session->ours));
+    sdp_put_with_origin(scratch, sdp, session->origin, session->version);
+    return (struct sip_content){content->headers, buf_since(scratch, mark),
+                                content->is_incomplete || scratch->overflowed};
+}

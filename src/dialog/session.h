@@ -1,0 +1,46 @@
+/* Offer and answer on one leg (RFC 3264, RFC 6337). Its users say which bodies count. */
+#ifndef LIMEN_DIALOG_SESSION_H
+#define LIMEN_DIALOG_SESSION_H
+
+#include "base/random.h"
+#include "sip/body.h"
+
+enum negotiation {
+    SESSION_STABLE,
+    SESSION_OFFER_SENT,
+    SESSION_OFFER_RECEIVED,
+};
+
+/* Starts zeroed. Without memory a description is forgotten, which the next exchange mends. */
+struct session {
+    enum negotiation state;
+    char *ours; /* as agreed */
+    char *theirs;
+    char *offer; /* that awaits its answer */
+
+    /* Once we have had to make a description up, all that follow must have its origin. */
+    uint32_t origin;
+    uint32_t version;
+};
+
+void session_destroy(struct session *session);
+
+/* Each is an offer, or the answer to the one that is open. An absent description is nothing. */
+void session_sent(struct session *session, struct str sdp);
+void session_received(struct session *session, struct str sdp);
+
+/* The open offer was refused, or never answered. */
+void session_withdraw(struct session *session);
+
+/* They have changed their mind without a new offer. */
+void session_correct(struct session *session, struct str theirs);
+
+/* An answer to the open offer when nobody else has one: what we last said, or else an idle one. */
+struct str session_stopgap_answer(struct session *session, struct random *random,
+                                  struct buf *scratch);
+
+/* The content as it must be sent on this leg. */
+struct sip_content session_stamp(struct session *session, const struct sip_content *content,
+                                 struct buf *scratch);
+
+#endif

@@ -1,0 +1,44 @@
+/* Where one destination of a verdict leads: a user's bindings, or the addresses of a server. */
+#ifndef LIMEN_ROUTE_TARGETS_H
+#define LIMEN_ROUTE_TARGETS_H
+
+#include "dns/locate.h"
+#include "route/router.h"
+#include "sip/write.h"
+
+enum {
+    MOST_TARGETS = 32
+};
+
+struct target {
+    struct link link;
+    struct sip_uri uri;
+    struct str route;
+    struct str domain;        /* what stands in To for a host that must not cross */
+    struct identity identity; /* that a server must prove */
+    enum security strongest;  /* the best hop that it can take */
+    unsigned group;           /* those of one group are tried together, the lowest first */
+};
+
+/* A destination, by name, since a reload may come between one and the next. */
+struct lead {
+    enum destination_kind kind;
+    struct str name; /* of a peer, or a URI */
+    struct str user; /* as a URI has it, in place of the request's; or absent */
+    struct str zone; /* or absent */
+};
+
+struct targets {
+    struct arena *arena; /* for the targets and their text */
+    struct target *items[MOST_TARGETS];
+    size_t count;
+    unsigned refusal; /* the status to give if there are none */
+    bool lacked_memory;
+};
+
+/* Fills in `targets`, in order. False while it waits for DNS, and must be called again. */
+MUST_CHECK bool targets_gather(struct targets *targets, struct router *router,
+                               const struct inbound *inbound, const struct lead *lead,
+                               struct dns_waiter *waiter);
+
+#endif

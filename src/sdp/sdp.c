@@ -1,0 +1,57 @@
+#include "sdp/sdp.h"
+
+static struct str next_line(struct str *rest)
+{
+    struct str line = str_cut(rest, '\n');
+    line.len -= line.len > 0 && line.ptr[line.len - 1] == '\r';
+    return line;
+}
+
+static bool is_origin(struct str line)
+{
+    return str_starts_with(line, STR("o="));
+}
+
+bool sdp_same_session(struct str a, struct str b)
+{
+    while (a.len > 0 || b.len > 0) {
+        struct str from_a = next_line(&a);
+        struct str from_b = next_line(&b);
+        if (!str_equal(from_a, from_b) && !(is_origin(from_a) && is_origin(from_b)))
+            return false;
+    }
+    return true;
+}
+
+void sdp_put_with_origin(struct buf *out, struct str sdp, uint64_t id, uint64_t version)
+{
+    while (sdp.len > 0) {
+        struct str line = next_line(&sdp);
+        if (is_origin(line))
+            BUF_PUT(out, "o=- ", id, " ", version, " IN IP4 0.0.0.0\r\n");
+        else
+            BUF_PUT(out, line, "\r\n");
+    }
+}
+
+/* A secure stream would need a key, so it is declined with port 0 (RFC 3264 section 6). */
+static void put_idle_stream(struct buf *out, struct str line)
+{
+    struct str media = str_cut(&line, ' ');
+    struct str port = str_cut(&line, ' ');
+    bool is_plain = str_starts_with(line, STR("RTP/AVP"));
+    BUF_PUT(out, media, is_plain && !str_equal(port, STR("0")) ? " 9 " : " 0 ", line,
+            "\r\na=inactive\r\n");
+}
+
+void sdp_put_idle_answer(struct buf *out, struct str offer)
+{
+    buf_put_text(out, "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n");
+    while (offer.len > 0) {
+        struct str line = next_line(&offer);
+        if (str_starts_with(line, STR("m=")))
+            put_idle_stream(out, line);
+        else if (str_starts_with(line, STR("a=rtpmap:")) || str_starts_with(line, STR("a=fmtp:")))
+            BUF_PUT(out, line, "\r\n");
+    }
+}
