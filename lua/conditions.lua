@@ -57,6 +57,27 @@ local function check_choice(pattern, name, fact, place)
   end
 end
 
+---Whether some run of characters in place of each * gives the pattern the form.
+local function can_have_form(pattern, form)
+  local before, after = pattern:match "^([^*]*)%*(.*)$"
+  if not before then return pattern:find(form) ~= nil end
+  if after:find("*", 1, true) then return true end
+  for length = 0, 10 do
+    for _, filler in ipairs { ("?"):rep(length), ("????-??-??"):sub(#before + 1, #before + length) } do
+      if (before .. filler .. after):find(form) then return true end
+    end
+  end
+  return false
+end
+
+local function check_form(values, name, fact, place)
+  for _, pattern in ipairs(fact.form and values or {}) do
+    if type(pattern) == "string" and not can_have_form(pattern, fact.form[1]) then
+      shape.reject(place, name, nil, '%s can never be "%s"; it looks like "%s"', name, pattern, fact.form[2])
+    end
+  end
+end
+
 local function values_of(value, name, fact, place)
   if fact.kind == "boolean" then return { shape.boolean(value, name, place) } end
   if other_kinds[fact.kind] then return other_kinds[fact.kind](value, name, place) end
@@ -98,7 +119,9 @@ function conditions.compile(when, decision, place)
         table.concat(report.keys(fact.only), " and on."))
     end
     if fact.kind ~= "header" then
-      list[#list + 1] = { fact = name, values = values_of(when[name], name, fact, place) }
+      local values = values_of(when[name], name, fact, place)
+      check_form(values, name, fact, place)
+      list[#list + 1] = { fact = name, values = values }
     end
   end
 

@@ -161,6 +161,13 @@ function expectations.unmet(expected, outcome)
     end
   end
 
+  -- A refusal lacks any header and weakens no hop, so it passes for neither unless it is expected.
+  local is_refused = #outcome.hops == 0 and outcome.response and outcome.response.status >= 300
+  local foresees_it = expected.status or expected.verdict == "deny" or expected.downgrade == "deny"
+  if #problems == 0 and is_refused and not foresees_it and (expected.headers or expected.floor or expected.hop) then
+    problems[1] = "nothing was sent on: " .. fate(outcome)
+  end
+
   -- A rule that breaks is never a pass by accident.
   for _, decision in ipairs(outcome.decisions) do
     if decision.verdict == "error" and expected.verdict ~= "error" and expected.status ~= 500 then

@@ -9,6 +9,7 @@ local facts = {}
 ---@field planned string[]? values that the design has and this version lacks
 ---@field declared "zone"|"peer"? it is the name of one of these
 ---@field fold (fun(pattern: string): string)? brings a pattern to the letter case that the fact has
+---@field form { [1]: string, [2]: string }? a Lua pattern that its values fit, with ? for any digit; and an example
 ---@field only table<string, boolean>? the decisions that have it; all if nil
 
 local onward = { downgrade = true, failure = true, send = true }
@@ -17,28 +18,34 @@ local function lower_domain(address)
   return (address:gsub("@.*", string.lower))
 end
 
+local function host(name)
+  return (name:lower():gsub("%.$", ""))
+end
+
+local e164 = { "^[+?][%d?]+$", "+4930*" }
+
 ---@type table<string, Fact>
 facts.all = {
   method = { kind = "text" },
   scheme = { kind = "text", choices = { "sip", "sips", "tel" } },
   user = { kind = "text" },
-  domain = { kind = "text", fold = string.lower },
+  domain = { kind = "text", fold = host },
   from_user = { kind = "text" },
-  from_domain = { kind = "text", fold = string.lower },
+  from_domain = { kind = "text", fold = host },
   to_scheme = { kind = "text", fold = string.lower },
   header = { kind = "header" },
   via_all_tls = { kind = "boolean" },
   retargeted = { kind = "boolean" },
   our_domain = { kind = "boolean" },
-  number = { kind = "text" },
-  from_number = { kind = "text" },
+  number = { kind = "text", form = e164 },
+  from_number = { kind = "text", form = e164 },
 
   transport = { kind = "text", choices = { "udp", "tcp", "tls" } },
   source = { kind = "network" },
   from_zone = { kind = "text", declared = "zone" },
   sender = { kind = "text", choices = { "peer", "user", "stranger" } },
   from_peer = { kind = "text", declared = "peer" },
-  auth_user = { kind = "text", fold = lower_domain },
+  auth_user = { kind = "text", fold = lower_domain, form = { ".[@?].", "alice@example.com" } },
   own_aor = { kind = "boolean" },
   identity = { kind = "text", fold = string.lower },
   floor = { kind = "text", choices = { "none", "tls", "sips" } },
@@ -47,7 +54,7 @@ facts.all = {
 
   time = { kind = "time" },
   weekday = { kind = "text", choices = { "mon", "tue", "wed", "thu", "fri", "sat", "sun" } },
-  date = { kind = "text" },
+  date = { kind = "text", form = { "^[%d?][%d?][%d?][%d?]%-[%d?][%d?]%-[%d?][%d?]$", "2026-12-24" } },
 
   to_peer = { kind = "text", declared = "peer", only = onward },
   to_zone = { kind = "text", declared = "zone", only = onward },
@@ -58,8 +65,8 @@ facts.all = {
     planned = { "register", "redirect", "refer", "replaces", "join", "3pcc", "media", "keys" },
   },
   target_user = { kind = "text", only = onward },
-  target_domain = { kind = "text", fold = string.lower, only = onward },
-  status = { kind = "number", only = { failure = true, send = true } },
+  target_domain = { kind = "text", fold = host, only = onward },
+  status = { kind = "number", form = { "^[1-6?][%d?][%d?]$", "5??" }, only = { failure = true, send = true } },
 }
 
 ---@param name any

@@ -28,6 +28,14 @@ function report.where(place)
   return ("%s:%d"):format(place.file, place.line)
 end
 
+local function has_word(code, word)
+  local from, to = code:find(word, 1, true)
+  while from and (code:sub(from - 1, from):find "^[%w_][%w_]$" or code:sub(to, to + 1):find "^[%w_][%w_]$") do
+    from, to = code:find(word, from + 1, true)
+  end
+  return from ~= nil
+end
+
 ---Lua knows only where a statement begins. This finds the line within it that has `word`.
 ---@param place Place
 ---@param word any
@@ -40,8 +48,8 @@ function report.narrow(place, word)
   for line in source:gmatch("([^\n]*)\n?") do
     number = number + 1
     if number >= place.line then
-      local code = line:gsub("%-%-.*", "")
-      if code:find(word, 1, true) then return { file = place.file, line = number } end
+      local code = line:gsub("%-%-.*", ""):gsub('^%s*on%.[%w_]+%s*"[^"]*"', "") -- a rule's name is prose
+      if has_word(code, word) then return { file = place.file, line = number } end
       depth = depth + select(2, code:gsub("{", "")) - select(2, code:gsub("}", ""))
       if depth <= 0 then break end
     end

@@ -11,6 +11,8 @@ local rules = { api = {} }
 ---@type table<string, table[]>
 rules.declared = {}
 
+local MOST_EDITS = 64
+
 local planned = { upgrade = true, refer = true, derive = true, record_route = true }
 
 local function unchecked(value) return value end
@@ -24,8 +26,9 @@ local function edits_of(values, place)
   if values.n == 1 and type(values[1]) == "table" and not verdicts.is_token(values[1]) then
     values = values[1]
   end
-  local edits = {}
-  for index = 1, values.n or #values do
+  local edits, count = {}, values.n or #values
+  if count > MOST_EDITS then report.fail(place, "a rule can give at most %d edits", MOST_EDITS) end
+  for index = 1, count do
     if values[index] then edits[#edits + 1] = verdicts.open(values[index], "send", place) end
   end
   return #edits > 0 and { kind = "edit", edits = edits } or nil

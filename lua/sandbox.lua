@@ -35,6 +35,12 @@ local withheld = {
   rawlen = true, _G = true,
 }
 
+-- Any other name may be taken, so that a helper which a later version adds breaks no site.
+local declarations = {
+  domain = true, database = true, tls = true, zone = true, peer = true, policy = true, on = true,
+  numbering = true, name_servers = true, test = true,
+}
+
 local function undefined(name, provided, own)
   if withheld[name] then report.fail(nil, "%s is not available in Limen's sandbox", name) end
   local known = report.keys(provided)
@@ -59,7 +65,7 @@ function sandbox.environment(...)
   return setmetatable({}, {
     __index = visible,
     __newindex = function(_, name, value)
-      if provided[name] ~= nil then
+      if declarations[name] and provided[name] then
         report.fail(nil, "%s is part of Limen's language and cannot be set; a declaration has no =", name)
       elseif not agenda.is_loading() then
         report.fail(nil, 'a rule\'s function cannot set the global "%s"; use a local', name)

@@ -14,6 +14,7 @@ local over = shape.one_of { "udp", "tcp", "tls", "sips" }
 local function binding_of(value, aor, place)
   if type(value) ~= "table" then value = { value } end
   local binding = shape.named_fields(value, { contact = shape.text, zone = shape.text }, "a binding", place)
+  if #value > 1 then shape.reject(place, aor, nil, "a binding has one transport; give each its own { }") end
   binding.aor, binding.over = aor, over(value[1], aor, place)
   return binding
 end

@@ -17,12 +17,13 @@ static bool add_rule(json_t *list, const struct rule *rule)
         explain_put_verdict(&verdict, rule->verdict);
 
     /* clang-format off */
-    return json_array_append_new(list, json_pack("{ss so so so so}",
+    return json_array_append_new(list, json_pack("{ss so so so ss so}",
         "decision", decision_name(rule->decision),
         "rule", json_c_text(rule->name),
         "location", json_c_text(rule->location),
         "when", json_text(when.len > 0 ? buf_str(&when) : STR_NONE),
-        "verdict", json_text(rule->verdict ? buf_str(&verdict) : STR("a function")))) == 0;
+        "verdict", rule->verdict ? verdict_name(rule->verdict->kind) : "function",
+        "as_written", json_text(rule->verdict ? buf_str(&verdict) : STR("a function")))) == 0;
     /* clang-format on */
 }
 
@@ -49,7 +50,7 @@ static void print_rules(const char *what, const json_t *rules)
 {
     printf(json_array_size(rules) > 0 ? "\nRules that can %s:\n" : "\nNo rule can %s.\n", what);
     JSON_EACH (rule, rules) {
-        print_members(stdout, rule, "  on.{decision} \"{rule}\" ({location})\n      {verdict}");
+        print_members(stdout, rule, "  on.{decision} \"{rule}\" ({location})\n      {as_written}");
         print_members(stdout, rule,
                       has_member(rule, "when") ? " when {when}\n" : ", with no condition\n");
     }

@@ -16,10 +16,11 @@ static json_t *recall(const struct site *site, const char *call_id, struct error
     json_t *decisions = database ? record_read(database, call_id, error) : NULL;
     database_close(database);
     if (decisions && json_array_size(decisions) == 0) {
-        error_format(error,
-                     "no decision is on record for call %s; a call that was neither refused"
-                     " nor downgraded has none",
-                     call_id);
+        error_format(
+            error,
+            "no decision is on record for call %s; a call that was neither refused"
+            " nor downgraded has none, and a stranger's is only counted in the view `refusals`",
+            call_id);
         json_decref(decisions);
         return NULL;
     }
@@ -99,7 +100,9 @@ static enum exit_status explain(const struct invocation *invocation)
 
     struct error error;
     json_t *result = NULL;
-    struct config *config = config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
+    struct config *config = call_id
+                                ? config_load_for_database(invocation->site_file, &error)
+                                : config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
     if (config)
         result =
             call_id ? recall(config->site, call_id, &error) : foresee(invocation, config, &error);

@@ -1,4 +1,6 @@
 #include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "cli/command.h"
@@ -6,8 +8,13 @@
 #include "ops/access.h"
 #include "ops/control_socket.h"
 
-static json_t *ask_daemon(const struct site *site, struct error *error)
+static json_t *ask_daemon(const struct site *site, const char *site_file, struct error *error)
 {
+    char real_path[PATH_MAX];
+    if (!realpath(site_file, real_path)) {
+        error_format(error, "cannot find %s: %s", site_file, strerror(errno));
+        return NULL;
+    }
     int daemon = control_socket_connect(site->database);
     if (daemon < 0) {
         if (errno == ENOENT || errno == ECONNREFUSED)
@@ -19,7 +26,8 @@ static json_t *ask_daemon(const struct site *site, struct error *error)
                          strerror(errno));
         return NULL;
     }
-    json_t *answer = access_ask(daemon, json_pack("{ss}", "command", "reload"), error);
+    json_t *request = json_pack("{ssso}", "command", "reload", "site_file", json_c_text(real_path));
+    json_t *answer = access_ask(daemon, request, error);
     close(daemon);
     return answer;
 }
@@ -28,8 +36,8 @@ static json_t *ask_daemon(const struct site *site, struct error *error)
 static enum exit_status reload(const struct invocation *invocation)
 {
     struct error error;
-    struct config *config = config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
-    json_t *answer = config ? ask_daemon(config->site, &error) : NULL;
+    struct config *config = config_load_for_database(invocation->site_file, &error);
+    json_t *answer = config ? ask_daemon(config->site, invocation->site_file, &error) : NULL;
     config_free(config);
     if (!answer)
         return command_fail(&error);

@@ -64,6 +64,13 @@ struct config *config_load(const char *path, enum config_scope scope, struct err
     return NULL;
 }
 
+struct config *config_load_for_database(const char *path, struct error *error)
+{
+    struct error later;
+    struct config *config = config_load(path, CONFIG_WITHOUT_KEYS, error);
+    return config ? config : config_load(path, CONFIG_WITHOUT_POLICIES, &later);
+}
+
 void config_free(struct config *config)
 {
     if (!config)

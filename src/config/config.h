@@ -18,6 +18,10 @@ enum config_scope {
 
 /* An error reads "file:line: what is wrong". */
 struct config *config_load(const char *path, enum config_scope scope, struct error *error);
+
+/* For commands that must work while a policy file is broken. It may lack the rules. */
+struct config *config_load_for_database(const char *path, struct error *error);
+
 void config_free(struct config *config);
 
 #endif

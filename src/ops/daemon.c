@@ -49,7 +49,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     (void)what;
     struct daemon *daemon = argument;
     if (number == SIGHUP)
-        reloader_request(daemon->reloader, NULL);
+        reloader_request(daemon->reloader);
     else
         daemon->loop->is_stopping = true;
 }
@@ -70,7 +70,7 @@ static void on_command(void *owner, struct session *session, const json_t *reque
     if (str_equal(command, STR("user add")) || str_equal(command, STR("user remove")))
         accounts_apply(&accounts, request, on_account_changed, session);
     else if (str_equal(command, STR("reload")))
-        reloader_request(daemon->reloader, session);
+        reloader_request_for(daemon->reloader, json_member(request, "site_file").ptr, session);
     else
         session_fail(session, "the daemon has no such command");
 }

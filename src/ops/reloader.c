@@ -122,15 +122,26 @@ static void on_work_done(evutil_socket_t fd, short what, void *argument)
     start_work(reloader);
 }
 
-void reloader_request(struct reloader *reloader, struct session *session)
+void reloader_request(struct reloader *reloader)
 {
-    struct askers *waiting = &reloader->waiting;
-    waiting->is_wanted = true;
-    if (session && waiting->count < MOST_SESSIONS)
-        waiting->sessions[waiting->count++] = session;
-    else if (session)
-        session_fail(session, "too many reloads are waiting");
+    reloader->waiting.is_wanted = true;
     start_work(reloader);
+}
+
+void reloader_request_for(struct reloader *reloader, const char *site_file, struct session *session)
+{
+    struct error error;
+    struct askers *waiting = &reloader->waiting;
+    if (!site_file || !path_is_same_file(site_file, reloader->site_file)) {
+        error_format(&error, "the daemon was started with another site file, %s",
+                     reloader->site_file);
+        session_fail(session, error.text);
+    } else if (waiting->count == MOST_SESSIONS) {
+        session_fail(session, "too many reloads are waiting");
+    } else {
+        waiting->sessions[waiting->count++] = session;
+        reloader_request(reloader);
+    }
 }
 
 struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border)

@@ -14,8 +14,11 @@ struct reloader *reloader_new(struct loop *loop, const char *site_file, struct b
 /* Waits for a load in progress, and drops it. */
 void reloader_free(struct reloader *reloader);
 
-/* `session` is told the outcome, and is NULL for a signal. */
-void reloader_request(struct reloader *reloader, struct session *session);
+void reloader_request(struct reloader *reloader);
+
+/* `session` is told the outcome. It fails unless `site_file` is the one that the daemon reads. */
+void reloader_request_for(struct reloader *reloader, const char *site_file,
+                          struct session *session);
 
 /* Logs the list that config_warnings() gives. */
 void log_warnings(struct log *log, const json_t *warnings);

@@ -1,7 +1,7 @@
 /* policy_decide() */
 #include "policy/policy.h"
 
-static const struct script_budget budget_per_function = {.instructions = 1000000, .cpu_millis = 50};
+static const struct script_budget budget_per_decision = {.instructions = 1000000, .cpu_millis = 50};
 
 static const struct verdict failed = {.kind = VERDICT_ERROR, .status = 500};
 static const struct verdict no_edits = {.kind = VERDICT_EDIT};
@@ -31,7 +31,7 @@ static const struct verdict *ask_function(struct policy *policy, const struct ru
     struct function_call call = {policy, rule, NULL};
     policy->facts = facts;
     bool ran =
-        script_call(policy->script, budget_per_function, call_function, &call, &policy->failure);
+        script_call_for(policy->script, rule->account, call_function, &call, &policy->failure);
     policy->facts = NULL;
     return ran ? call.verdict : &failed;
 }
@@ -74,6 +74,7 @@ struct ruling policy_decide(struct policy *policy, const struct question *questi
     struct arena *returned = &policy->returned[question->decision];
     facts_init(&facts, policy->site, question);
     arena_clear(returned);
+    script_grant(policy->script, budget_per_decision);
 
     const struct verdict *edits = &no_edits;
     const struct rules *rules = &policy->rules[question->decision];

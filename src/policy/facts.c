@@ -56,7 +56,7 @@ static struct str scheme_of(struct facts *facts, const struct sip_uri *uri)
 
 static struct str number_of(struct facts *facts, const struct sip_uri *uri)
 {
-    struct str dialled = user_of(facts, uri);
+    struct str dialled = written_by(facts, sip_put_unescaped, uri->user);
     size_t mark = facts->scratch.len;
     bool is_number = numbering_put_e164(&facts->scratch, &facts->site->numbering, dialled);
     return is_number ? buf_since(&facts->scratch, mark) : STR_NONE;

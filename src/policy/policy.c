@@ -17,6 +17,7 @@ static RAISES void read_rule(lua_State *lua, struct policy *policy, struct rule 
     }
 
     if (lua_getfield(lua, -1, "action") == LUA_TFUNCTION) {
+        rule->account = script_open_account(lua);
         rule->function = luaL_ref(lua, LUA_REGISTRYINDEX);
     } else {
         rule->verdict = verdict_read(lua, arena);

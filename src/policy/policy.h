@@ -15,9 +15,10 @@ enum rule_result {
 struct rule {
     struct condition *conditions;
     size_t condition_count;
-    const struct verdict *verdict; /* NULL if a function gives it */
-    int function;                  /* its reference in Lua's registry */
-    bool names_strangers;          /* its `when` says sender = "stranger" */
+    const struct verdict *verdict;  /* NULL if a function gives it */
+    int function;                   /* its reference in Lua's registry */
+    struct script_account *account; /* what that allocates */
+    bool names_strangers;           /* its `when` says sender = "stranger" */
     enum decision decision;
     const char *name;
     const char *location; /* file:line */

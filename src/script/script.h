@@ -16,11 +16,13 @@
 
 struct script_budget {
     int64_t instructions;
-    int64_t
-        cpu_millis; /* catches the few instructions that take long, such as comparing megabytes */
+    int64_t cpu_millis; /* catches the few instructions that take long */
 };
 
 struct script;
+
+/* The memory that one user of the state has allocated, so that a greedy one starves no other. */
+struct script_account;
 
 /* The state has Lua's pure libraries, and a require() that finds the modules of lua/. Operators'
  * files see only what lua/sandbox.lua passes on. */
@@ -32,8 +34,16 @@ void script_free(struct script *script);
 MUST_CHECK bool script_call(struct script *script, struct script_budget budget,
                             lua_CFunction function, void *argument, struct error *error);
 
-/* Ends the loading: from now on the state may grow only by a fixed allowance. */
+/* It lives as long as the script. */
+RAISES struct script_account *script_open_account(lua_State *lua);
+
+/* Ends the loading, and fixes how far each account may grow. */
 void script_seal(struct script *script);
+
+/* As script_call(), in two steps, for calls that share a budget and pay for their own memory. */
+void script_grant(struct script *script, struct script_budget budget);
+MUST_CHECK bool script_call_for(struct script *script, struct script_account *account,
+                                lua_CFunction function, void *argument, struct error *error);
 
 /* Counts work done in C against the budget. */
 RAISES void script_charge(lua_State *lua, int64_t instructions);

@@ -18,12 +18,23 @@ static bool put_digits(struct buf *out, struct str text, bool is_international)
     return !out->overflowed;
 }
 
+/* Carriers take "+49 030" for "+49 30", so a rule that bars the one must see the other as it. */
+static void put_international(struct buf *out, const struct numbering *numbering, struct str digits)
+{
+    struct str rest = str_skip(digits, numbering->country.len);
+    if (numbering->country.ptr && str_starts_with(digits, numbering->country) &&
+        str_starts_with(rest, numbering->national))
+        BUF_PUT(out, numbering->country, str_skip(rest, numbering->national.len));
+    else
+        buf_put_str(out, digits);
+}
+
 static bool put_in_full(struct buf *out, const struct numbering *numbering, struct str digits)
 {
     if (!numbering->country.ptr || digits.len < numbering->shortest)
         return false;
     if (str_starts_with(digits, numbering->international))
-        buf_put_str(out, str_skip(digits, numbering->international.len));
+        put_international(out, numbering, str_skip(digits, numbering->international.len));
     else if (digits.len == numbering->national_digits)
         BUF_PUT(out, numbering->country, digits);
     else if (str_starts_with(digits, numbering->national))
@@ -39,11 +50,12 @@ bool numbering_put_e164(struct buf *out, const struct numbering *numbering, stru
     BUF_LOCAL(full, MOST_DIGITS);
     dialled = str_trim(dialled);
     bool has_plus = str_starts_with(dialled, STR("+"));
-    if (!put_digits(&digits, str_skip(dialled, has_plus), has_plus))
+    bool has_prefix = numbering->country.ptr && str_starts_with(dialled, numbering->international);
+    if (!put_digits(&digits, str_skip(dialled, has_plus), has_plus || has_prefix))
         return false;
 
     if (has_plus)
-        buf_put_str(&full, buf_str(&digits));
+        put_international(&full, numbering, buf_str(&digits));
     else if (!put_in_full(&full, numbering, buf_str(&digits)))
         return false;
     if (full.overflowed || full.len == 0 || full.data[0] == '0')

@@ -49,10 +49,23 @@ void change_add(struct change *change, struct sql sql)
         change->is_incomplete = true;
 }
 
-bool change_apply(const struct change *change, struct database *database, struct error *error)
+static bool run_statements(const struct change *change, struct database *database,
+                           struct error *error)
 {
     LIST_EACH (node, &change->statements)
         if (!database_run(database, CONTAINER_OF(node, struct statement, node)->sql, error))
             return false;
     return true;
+}
+
+bool change_apply(struct change *change, struct database *database, struct error *error)
+{
+    if (!database_run(database, SQL_PLAIN("SAVEPOINT change"), error))
+        return false;
+    if (!run_statements(change, database, error)) {
+        change->is_refused = database_refused_values(database);
+        if (!change->is_refused || !database_run(database, SQL_PLAIN("ROLLBACK TO change"), error))
+            return false;
+    }
+    return database_run(database, SQL_PLAIN("RELEASE change"), error);
 }

@@ -16,6 +16,7 @@ struct change {
     struct arena arena;
     struct list statements;
     bool is_incomplete; /* for want of memory */
+    bool is_refused;    /* by the database, and trying again would not help */
     bool is_committed;
     change_handler *on_done;
     void *owner;
@@ -27,8 +28,8 @@ void change_free(struct change *change);
 
 void change_add(struct change *change, struct sql sql);
 
-/* Within the caller's transaction. */
-MUST_CHECK bool change_apply(const struct change *change, struct database *database,
-                             struct error *error);
+/* Within the caller's transaction, which can go on if this returns true. It does so also for a
+ * change that is refused, with `error` set and nothing of that change applied. */
+MUST_CHECK bool change_apply(struct change *change, struct database *database, struct error *error);
 
 #endif

@@ -245,3 +245,9 @@ void database_close(struct database *database)
     sqlite3_close(database->sqlite);
     free(database);
 }
+
+bool database_refused_values(const struct database *database)
+{
+    int code = sqlite3_errcode(database->sqlite);
+    return code == SQLITE_CONSTRAINT || code == SQLITE_MISMATCH || code == SQLITE_TOOBIG;
+}

@@ -57,6 +57,9 @@ MUST_CHECK bool database_query(struct database *database, struct sql sql, row_ha
                                void *owner, struct error *error);
 MUST_CHECK bool database_run(struct database *database, struct sql sql, struct error *error);
 
+/* Whether the statement that has just failed would fail whenever it was run with those values. */
+bool database_refused_values(const struct database *database);
+
 /* Does nothing outside a transaction. */
 void database_roll_back(struct database *database);
 

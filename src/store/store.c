@@ -43,18 +43,22 @@ static struct change *change_at(struct list *node)
     return CONTAINER_OF(node, struct change, node);
 }
 
-static bool commit(struct database *database, enum database_kind kind, struct list *group,
+static bool commit(struct store *store, enum database_kind kind, struct list *group,
                    struct error *error)
 {
+    struct database *database = store->databases[kind];
     bool has_begun = false;
     LIST_EACH (node, group) {
-        if (change_at(node)->database != kind)
+        struct change *change = change_at(node);
+        if (change->database != kind)
             continue;
         if (!has_begun && !database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error))
             return false;
         has_begun = true;
-        if (!change_apply(change_at(node), database, error))
+        if (!change_apply(change, database, error))
             return false;
+        if (change->is_refused)
+            log_error(store->log, "the database refused a record: %s", error->text);
     }
     return !has_begun || database_run(database, SQL_PLAIN("COMMIT"), error);
 }
@@ -63,12 +67,12 @@ static bool commit_group(struct store *store, struct list *group, struct error *
 {
     bool all_committed = true;
     for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
-        bool committed = commit(store->databases[kind], kind, group, error);
+        bool committed = commit(store, kind, group, error);
         database_roll_back(store->databases[kind]);
         all_committed &= committed;
         LIST_EACH (node, group)
             if (change_at(node)->database == kind)
-                change_at(node)->is_committed = committed;
+                change_at(node)->is_committed = committed && !change_at(node)->is_refused;
     }
 
     if (all_committed && store->is_failing)
@@ -105,8 +109,9 @@ static void hand_back(struct store *store, struct list *group, const struct erro
     list_init(&done);
     for (struct list *node; (node = list_pop(group));) {
         struct change *change = change_at(node);
-        finished += change->on_done || change->is_committed;
-        if (change->on_done || !change->is_committed)
+        bool is_settled = change->is_committed || change->is_refused;
+        finished += change->on_done || is_settled;
+        if (change->on_done || !is_settled)
             list_append(change->on_done ? &done : &store->to_retry, node);
         else
             change_free(change);
@@ -174,7 +179,8 @@ void store_collect(struct store *store)
     for (struct list *node; (node = list_pop(&done));) {
         struct change *change = change_at(node);
         store->handlers_owed--;
-        change->on_done(change->owner, change->is_committed ? NULL : failure.text);
+        const char *why = change->is_refused ? "the database refused the record" : failure.text;
+        change->on_done(change->owner, change->is_committed ? NULL : why);
         change_free(change);
     }
 }

@@ -127,6 +127,12 @@ def test_a_certificate_near_its_end(site):
     ('on.send "r" { set_to { usr = "1" } }', 'did you mean "user"'),
     ('on.request "r" { when = { time = "9-17" }, deny() }', "a period such as"),
     ('on.request "r" { when = { weekday = "sunday" }, deny() }', "weekday cannot be"),
+    ('on.request "r" { when = { number = "0900*" }, deny() }', 'number can never be "0900'),
+    ('on.request "r" { when = { date = "24.12.*" }, deny() }', 'it looks like "2026-12-24"'),
+    ('on.request "r" { when = { auth_user = "alice" }, deny() }', 'like "alice@example.com"'),
+    ('on.failure "r" { when = { status = "5xx" }, stop() }', 'status can never be "5xx"'),
+    ('on.send "r" { ' + 'set_user "1", ' * 65 + "}", "at most 64 edits"),
+    ("zone = {}", "a declaration has no ="),
     ('numbering { country = 49 }', "digits in quotes"),
     ('lookup "none.csv"', "cannot read none.csv"),
 ])
@@ -134,6 +140,18 @@ def test_a_wrong_rule(site, rule, complaint):
     site.write(rule)
     result = site.command("check")
     assert result.returncode == 1 and re.match(f"border.lua:1: .*{complaint}", result.stderr)
+
+
+def test_an_error_has_the_line_of_its_word_and_not_of_the_rules_name(site):
+    site.write('on.request "by the hop" {\n  when = { from_user = "shop",\n hop = "tls" }, deny() }')
+    assert site.command("check").stderr.startswith("border.lua:3: on.request has no fact hop")
+
+
+def test_patterns_that_can_match_and_names_that_are_free(site):
+    assert checked(site, """function quote() return 1 end  assert(quote() == 1)
+        on.request "r" { when = { number = { "+49*", "*0" }, date = { "*-12-24", "2026-1*" },
+          auth_user = { "a*", "*@example.com" } }, deny() }
+        on.failure "f" { when = { status = { "5*", 404, "4?0" } }, stop() }""")["warnings"] == []
 
 
 POLICY = '-- Größe\non.downgrade "Téléphone à José" {\n  when = { party = "phone" }, allow() }\n'

@@ -55,6 +55,25 @@ def test_each_expectation_can_pass_and_fail(site, pbx, key, right, wrong):
     assert re.search(f"FAIL  t\n +border_test.lua:2: {key}: expected .*; got ", result.stdout)
 
 
+@pytest.mark.parametrize("expected", ["headers = { Subject = false }", 'floor = "sips"'])
+def test_a_refusal_does_not_pass_for_a_clean_request(site, pbx, expected):
+    closed = CALL.replace("4001", "4002")
+    result = run_tests(site, f'test "t" {{ {closed}, expect = {{ {expected} }} }}')
+    assert result.returncode == 1 and "nothing was sent on: 486" in result.stdout
+    result = run_tests(site, f'test "t" {{ {closed}, expect = {{ {expected}, status = 486 }} }}')
+    assert result.returncode == 0, result.stdout
+
+
+def test_a_past_call_is_explained_while_the_policy_is_broken(site, pbx):
+    site.run()
+    alice = site.phone("alice")
+    request = alice.request("MESSAGE", "sip:4002@example.com")
+    site.decisions(request)
+    site.write("on.request {")
+    [decision] = explained(site, "--call", request["Call-ID"])["decisions"]
+    assert decision["rule"] == "closed line"
+
+
 def test_tap_and_the_rules_that_no_test_reached(site, pbx):
     result = run_tests(site, """
         test "dusk" { request = "100", from = "alice", clock = "19:00", expect = { status = 480 } }

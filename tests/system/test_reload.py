@@ -43,6 +43,13 @@ def test_rules_change_by_command_and_by_signal(site):
     assert site.query("SELECT count FROM refusals") == [{"count": 2}]
 
 
+def test_a_copy_of_the_site_file_is_not_reported_as_reloaded(site):
+    site.start(refusing_with(486))
+    shutil.copy(site.folder / "limen.lua", site.folder / "draft.lua")
+    result = site.command("reload", "-c", "draft.lua")
+    assert result.returncode == 1 and "started with another site file" in result.stderr
+
+
 def test_calls_and_connections_outlive_their_peer_and_certificate(site):
     pbx = site.peer("pbx", "tls")
     site.start('on.request "pbx" { when = { user = "4*" }, bridge "pbx" }')

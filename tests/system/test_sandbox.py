@@ -18,8 +18,8 @@ RUNAWAYS = {
     "move": "table.move({}, 1, 1e15, 2)",
     "insert": "table.insert(sparse, 1, 0)",
     "remove": "table.remove(sparse, 1)",
-    "sort": "local t, s = {}, ('x'):rep(1e6) for i = 1, 20000 do t[i] = s end table.sort(t)",
-    "slow instructions": "local s = ('x'):rep(1e6) while true do utf8.len(s) end",
+    "sort": "local t, s = {}, ('x'):rep(2e5) for i = 1, 20000 do t[i] = s end table.sort(t)",
+    "slow instructions": "local s = ('x'):rep(2e5) while true do utf8.len(s) end",
 }
 SPARSE = "local sparse = { 1, 2, 3, 4, [5] = 5, %s }\n" % ", ".join(
     f"[{2 ** power}] = 1" for power in range(3, 50))
@@ -41,6 +41,32 @@ def test_a_runaway_costs_one_request_and_allows_nothing(site, code):
     lines = [line for line in process.output.splitlines() if "greedy" in line]
     assert len(lines) == 2 and all("border.lua:" in line for line in lines), lines
     assert all("budget is spent" in line or "stack overflow" in line for line in lines), lines
+
+
+def test_a_function_that_hoards_starves_no_other(site):
+    site.start('local kept = {}\n'
+               'on.request "hoarder" { when = { user = "1" }, function()\n'
+               '  for _ = 1, 20 do kept[#kept + 1] = ("x"):rep(100000) .. #kept end\n'
+               '  return deny(486) end }\n'
+               'on.request "fine" (function() return deny(480, ("x"):rep(200000):sub(1, 2)) end)')
+    alice = site.phone("alice")
+    statuses = []
+    for _ in range(14):
+        alice.request("MESSAGE", "sip:1@example.com")
+        alice.wait_until(lambda: alice.inbox)
+        statuses.append(alice.inbox.popleft().status)
+        alice.request("MESSAGE", "sip:2@example.com")
+        alice.expect(480)
+    assert statuses == sorted(statuses) and set(statuses) == {486, 500}
+    site.process.wait_for("switched off until the next reload")
+
+
+def test_the_functions_of_one_decision_share_a_budget(site):
+    site.start('for i = 1, 50 do on.request("r" .. i) (function() for _ = 1, 100000 do end end) end')
+    alice = site.phone("alice")
+    alice.request("MESSAGE", "sip:1@example.com")
+    alice.expect(500)
+    site.process.wait_for("budget is spent")
 
 
 def test_repeating_nothing_takes_no_time(site):

@@ -1,5 +1,7 @@
 """on.send, and the facts and tools that came with the rest of the rule language."""
 import base64
+import contextlib
+import sqlite3
 import subprocess
 
 import pytest
@@ -91,6 +93,43 @@ def test_a_failing_edit_sends_nothing_but_never_holds_up_a_hangup(site, pbx):
     pbx.expect_nothing()
     call = connect(alice, pbx, "sip:1@example.com")
     hang_up(call.caller, call.callee, {"Subject": "x"})
+
+
+def test_a_rule_that_fails_on_a_response_is_on_record(site):
+    pbx = site.peer("pbx")
+    site.start('on.request "in" { bridge "pbx" }\n'
+               'on.send "broken" { when = { status = 180 }, function() error "no" end }')
+    alice = site.phone("alice")
+    alice.invite("sip:1@example.com")
+    invite = pbx.expect("INVITE")
+    pbx.respond(invite, 180)
+    [row] = site.decisions(invite)
+    assert (row["rule"], row["verdict"]) == ("broken", "error")
+    alice.register()
+
+
+def test_a_record_that_the_database_refuses_holds_up_no_other(site):
+    site.start('on.request "no" { deny(486) }')
+    with contextlib.closing(sqlite3.connect(site.folder / "limen.db")) as database:
+        database.execute("CREATE TRIGGER picky BEFORE INSERT ON decision"
+                         " WHEN new.target LIKE 'sip:1@%' BEGIN SELECT RAISE(ABORT, 'no'); END")
+    alice = site.phone("alice")
+    for user in "1", "2":
+        request = alice.request("MESSAGE", f"sip:{user}@example.com")
+        alice.expect(486)
+    site.decisions(request)
+    site.process.wait_for("the database refused a record")
+    alice.register()
+
+
+def test_a_number_is_the_same_however_it_is_dressed(site):
+    site.start('numbering { country = "49" }\n'
+               'on.request "premium" { when = { number = "+49900*" }, deny(499) }')
+    alice = site.phone("alice")
+    for uri in ("sip:+49(0)900123456@example.com;user=phone", "tel:+49-(0)900-123456",
+                "sip:0049(0)900123456@example.com", "sip:%2B490900123456@example.com"):
+        alice.request("MESSAGE", uri)
+        alice.expect(499)
 
 
 def signed_body(site, signer, inner, encoding):
