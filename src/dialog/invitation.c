@@ -17,15 +17,14 @@ struct fork {
     struct leg *leg;   /* until the ACK is sent */
     uint32_t rseq;     /* of its latest reliable response */
     uint64_t sdp_hash; /* of the offer or answer that it gave; 0 until it does */
-    bool owes_prack;
+    bool owes_answer;  /* in a PRACK, or once it has answered, in the ACK */
     bool has_answered;
     struct repeater ack;
 };
 
 struct invitation {
     struct request *request;
-    struct leg
-        *sender; /* of a first INVITE, it is in no dialog, and the forks' legs are made from it */
+    struct leg *sender; /* of a first INVITE: in no dialog, and the model for the forks' legs */
     bool is_first;
     bool has_offer;
     struct list forks;
@@ -53,12 +52,12 @@ static void detach(struct fork *fork)
 
 /* An ACK or PRACK has SDP exactly when it answers the offer in a response. */
 static struct sip_content with_due_answer(struct fork *fork, const struct sip_content *given,
-                                          bool is_due, struct buf *scratch)
+                                          struct buf *scratch)
 {
     struct session *session = &fork->leg->session;
     struct sip_content content = given->is_incomplete ? SIP_NO_CONTENT : *given;
     bool has_sdp = sip_sdp_in(&content).ptr != NULL;
-    if (!is_due)
+    if (!fork->owes_answer)
         return has_sdp ? sip_with_sdp(&content, STR_NONE, scratch) : content;
     if (!has_sdp)
         content = sip_with_sdp(
@@ -66,23 +65,24 @@ static struct sip_content with_due_answer(struct fork *fork, const struct sip_co
             scratch);
     content = session_stamp(session, &content, scratch);
     session_sent(session, sip_sdp_in(&content));
+    fork->owes_answer = false;
     return content;
 }
 
 static void send_prack(struct fork *fork, const struct sip_content *given)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct sip_content content = with_due_answer(fork, given, fork->owes_prack, &scratch);
+    struct sip_content content = with_due_answer(fork, given, &scratch);
     size_t mark = scratch.len;
     BUF_PUT(&scratch, "RAck: ", fork->rseq, " ", fork->cseq, " INVITE\r\n");
-    fork->owes_prack = false;
-    request_send(fork->leg, &OUTGOING("PRACK", sip_after_lines(&scratch, mark, &content)), NULL,
-                 NULL);
+    if (fork->leg->state != LEG_ENDED) /* if it overtook our BYE, that would be out of order */
+        request_send(fork->leg, &OUTGOING("PRACK", sip_after_lines(&scratch, mark, &content)), NULL,
+                     NULL);
 }
 
 void invitation_answer_early(struct leg *leg, const struct sip_content *content)
 {
-    if (leg->inviting && leg->inviting->owes_prack)
+    if (leg->inviting && leg->inviting->owes_answer && !leg->inviting->has_answered)
         send_prack(leg->inviting, content);
 }
 
@@ -93,8 +93,7 @@ void invitation_acknowledge(struct leg *leg, const struct sip_content *content)
         return;
 
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    bool is_due = !fork->invitation->has_offer && leg->session.state == SESSION_OFFER_RECEIVED;
-    struct sip_content whole = with_due_answer(fork, content, is_due, &scratch);
+    struct sip_content whole = with_due_answer(fork, content, &scratch);
     detach(fork);
     request_acknowledge(fork->invitation->request, leg, &whole, &fork->ack);
 }
@@ -108,6 +107,7 @@ static struct fork *fork_into_leg(struct invitation *invitation, const struct si
     struct leg *leg = leg_new(sender->agent, &sender->link, &dialog, LEG_EARLY);
     if (!leg)
         return NULL;
+    leg->is_acknowledged = true;
     leg->timer.interval = sender->timer.interval;
     session_sent(&leg->session, str_from(sender->session.offer));
 
@@ -162,7 +162,7 @@ static void take_sdp(struct fork *fork, const struct sip_msg *response)
     if (fork->sdp_hash == 0) {
         session_received(&leg->session, sdp);
         fork->sdp_hash = hash;
-        fork->owes_prack = !fork->invitation->has_offer && sip_is_provisional(response->status);
+        fork->owes_answer = !fork->invitation->has_offer;
     } else if (hash != fork->sdp_hash && sip_is_success(response->status)) {
         session_correct(&leg->session, sdp);
     }
@@ -190,12 +190,12 @@ static bool take_reliable(struct fork *fork, const struct sip_msg *response, uin
 {
     if (fork->cseq != response->cseq)
         fork->rseq = 0;
-    if (fork->owes_prack || (fork->rseq && rseq != fork->rseq + 1))
+    if (fork->owes_answer || (fork->rseq && rseq != fork->rseq + 1))
         return false;
     fork->cseq = response->cseq;
     fork->rseq = rseq;
     take_sdp(fork, response);
-    if (!fork->owes_prack)
+    if (!fork->owes_answer)
         send_prack(fork, &SIP_NO_CONTENT);
     return true;
 }
@@ -256,8 +256,7 @@ static void on_client_event(void *owner, const struct client_event *event)
 {
     struct invitation *invitation = owner;
     if (event->is_last) {
-        /* An owner who still waits when no more 2xx can come had its 2xx lost for want of memory.
-         */
+        /* If the owner still waits after a success, its 2xx was lost for want of memory. */
         end_forks(invitation);
         report(invitation, (struct invitation_event){.status = event->status ? event->status : 500,
                                                      .response = event->response});

@@ -190,10 +190,14 @@ static bool hold(struct invited *invited, struct sip_reply reply)
     return false;
 }
 
+/* A re-INVITE has already changed the session, and goes on to succeed (RFC 6141 section 3.8). */
 static void on_cancelled_while_holding(void *owner, const struct sip_msg *cancel)
 {
-    fail(owner, &SIP_REPLY(487));
-    leg_end(owner, &(struct ending){.request = cancel});
+    struct leg *leg = owner;
+    if (leg->state == LEG_CONFIRMED)
+        return;
+    fail(leg, &SIP_REPLY(487));
+    leg_end(leg, &(struct ending){.request = cancel});
 }
 
 /* Only the first SDP that goes reliably counts. A different one later would be ignored, so it is
@@ -344,6 +348,7 @@ void invited_receive_ack(struct leg *leg, const struct sip_msg *ack)
         session_withdraw(&leg->session);
     }
     invited_forget(leg);
+    leg->is_acknowledged = true;
     if (leg->events)
         leg->events->acknowledged(leg->owner, leg, ack);
     else

@@ -53,6 +53,7 @@ struct leg {
     struct table_node node;
     struct agent *agent;
     enum leg_state state;
+    bool is_acknowledged; /* they are known to have the response that made it */
     enum ability takes_update;
     struct link link;
     struct dialog dialog;
@@ -61,13 +62,12 @@ struct leg {
     const struct leg_events *events; /* NULL while it has no owner */
     void *owner;
 
-    struct list requests;    /* ours, in progress */
-    struct fork *inviting;   /* our INVITE, until it fails or we acknowledge its 2xx */
-    struct offer *offering;  /* our change to the session */
-    struct invited *invited; /* their INVITE, until it fails or they acknowledge our 2xx */
-    uint32_t
-        unacknowledged_rseq; /* of our reliable response, whose PRACK may come after their ACK */
-    char *bye_headers;       /* for a BYE that has to wait */
+    struct list requests;         /* ours, in progress */
+    struct fork *inviting;        /* our INVITE, until it fails or we acknowledge its 2xx */
+    struct offer *offering;       /* our change to the session */
+    struct invited *invited;      /* their INVITE, until it fails or they acknowledge our 2xx */
+    uint32_t unacknowledged_rseq; /* its PRACK may come after their ACK */
+    char *bye_headers;            /* for a BYE that has to wait */
 };
 
 /* A leg with no owner. It takes over the dialog, also when it fails for want of memory. */

@@ -3,8 +3,7 @@
 #include "dialog/invited.h"
 #include "sip/status.h"
 
-/* A NOTIFY may overtake the 2xx to our SUBSCRIBE, and then it makes the dialog (RFC 6665 4.1.2.4).
- */
+/* A NOTIFY that overtakes the 2xx to our SUBSCRIBE makes the dialog (RFC 6665 4.1.2.4). */
 static bool is_first_notify(const struct leg *leg, const struct sip_msg *request)
 {
     return leg->state == LEG_SUBSCRIBED && !leg->dialog.is_established &&
@@ -18,7 +17,8 @@ struct leg *leg_find(const struct agent *agent, const struct sip_msg *request)
         return NULL;
     TABLE_EACH_WITH_KEY (node, &agent->legs, tag) {
         struct leg *leg = CONTAINER_OF(node, struct leg, node);
-        if (leg->state != LEG_ENDED && str_equal(leg->dialog.call_id, request->call_id) &&
+        bool is_listening = leg->state != LEG_ENDED || (request->method == SIP_ACK && leg->invited);
+        if (is_listening && str_equal(leg->dialog.call_id, request->call_id) &&
             (str_equal_nocase(leg->dialog.remote_tag, request->from.tag) ||
              is_first_notify(leg, request)))
             return leg;
@@ -116,7 +116,6 @@ static void receive_bye(struct leg *leg, struct server_txn *txn, const struct si
     server_txn_respond(txn, &SIP_REPLY(200));
     leg->state = LEG_ENDED;
     invited_abandon(leg);
-    invited_forget(leg);
     leg_end(leg, &(struct ending){.request = bye});
 }
 

@@ -29,6 +29,7 @@ struct request {
     bool is_unwanted;
     bool is_on_borrowed_stream;
     bool keeps_to_udp;
+    bool may_overtake;    /* the response that makes its dialog */
     char *credentials[2]; /* for a 401 and for a 407 */
 };
 
@@ -213,6 +214,10 @@ static bool try_again(struct request *request, const struct client_event *event)
 static void on_client_event(void *owner, const struct client_event *event)
 {
     struct request *request = owner;
+    if (event->status == 481 && request->may_overtake) { /* they may yet learn of the dialog */
+        finish(request, &(struct client_event){500, NULL, true});
+        return;
+    }
     if (event->is_last) {
         if (!try_again(request, event))
             finish(request, event);
@@ -240,6 +245,7 @@ struct request *request_send(struct leg *leg, const struct outgoing *outgoing,
                                 .outgoing = *outgoing,
                                 .handler = handler,
                                 .owner = owner,
+                                .may_overtake = leg->invited && !leg->is_acknowledged,
                                 .deadline = leg_runtime(leg)->timers.now + SIP_TIMEOUT};
     struct outgoing *own = &request->outgoing;
     request->storage = PACK(&own->method, &own->content.headers, &own->content.body);

@@ -14,6 +14,7 @@ void session_destroy(struct session *session)
 {
     replace(&session->ours, NULL);
     replace(&session->theirs, NULL);
+    replace(&session->stamped, NULL);
     replace(&session->offer, NULL);
 }
 
@@ -75,7 +76,10 @@ struct sip_content session_stamp(struct session *session, const struct sip_conte
         return *content;
 
     size_t mark = scratch->len;
-    session->version += !sdp_same_session(sdp, str_from(session->ours));
+    if (!sdp_same_session(sdp, str_from(session->stamped))) {
+        session->version++;
+        replace(&session->stamped, str_dup(sdp));
+    }
     sdp_put_with_origin(scratch, sdp, session->origin, session->version);
     return (struct sip_content){content->headers, buf_since(scratch, mark),
                                 content->is_incomplete || scratch->overflowed};

@@ -21,6 +21,7 @@ struct session {
     /* Once we have had to make a description up, all that follow must have its origin. */
     uint32_t origin;
     uint32_t version;
+    char *stamped; /* the latest, agreed or not */
 };
 
 void session_destroy(struct session *session);

@@ -13,6 +13,10 @@ static struct rig *rig_of(struct wire *wire)
 static bool transmit(struct wire *wire, const struct flow *flow, struct str bytes)
 {
     struct rig *rig = rig_of(wire);
+    if (rig->carrier) {
+        rig->carrier(rig->carrier_owner, flow, bytes);
+        return true;
+    }
     struct sent *sent = arena_alloc(&rig->arena, 1, sizeof *sent);
     sent->flow = *flow;
     sent->at = rig->runtime->timers.now - rig->began;
@@ -93,11 +97,27 @@ struct rig *rig_new(const char *site)
     return rig;
 }
 
+bool rig_is_idle(const struct rig *rig)
+{
+    const struct border *border = rig->border;
+    return list_is_empty(&border->b2bua.subscriptions) && list_is_empty(&border->b2bua.calls) &&
+           border->b2bua.searches.count + border->quotas.meters.count + border->agent.legs.count +
+                   border->txns.servers.count + border->txns.clients.count ==
+               0;
+}
+
+bool rig_has_timers(const struct rig *rig)
+{
+    for (size_t i = 0; i < TIMER_SLOTS; i++)
+        if (!list_is_empty(&rig->runtime->timers.slots[i]))
+            return true;
+    return false;
+}
+
 void rig_free(struct rig *rig)
 {
     border_free(rig->border);
-    for (size_t i = 0; i < TIMER_SLOTS; i++)
-        assert_true(list_is_empty(&rig->runtime->timers.slots[i]));
+    assert_false(rig_has_timers(rig));
     config_free(rig->config);
     runtime_free(rig->runtime);
     arena_clear(&rig->arena);
@@ -106,12 +126,8 @@ void rig_free(struct rig *rig)
 
 void rig_finish(struct rig *rig)
 {
-    const struct border *border = rig->border;
     rig_wait(rig, SECONDS(3600));
-    assert_true(list_is_empty(&border->b2bua.subscriptions) && list_is_empty(&border->b2bua.calls));
-    assert_int_equal(border->b2bua.searches.count + border->quotas.meters.count, 0);
-    assert_int_equal(border->agent.legs.count, 0);
-    assert_int_equal(border->txns.servers.count + border->txns.clients.count, 0);
+    assert_true(rig_is_idle(rig));
     rig_free(rig);
 }
 

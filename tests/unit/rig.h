@@ -32,13 +32,21 @@ struct rig {
     millis began;
     struct flow a;
     struct flow b;
+
+    /* If set, it gets what the border sends, in place of `unread`. */
+    void (*carrier)(void *owner, const struct flow *flow, struct str bytes);
+    void *carrier_owner;
 };
 
 struct config *rig_load(const char *site, struct error *error);
 
 struct rig *rig_new(const char *site);
 
-/* Lets an hour pass, and fails if the border still holds any call, leg or transaction. */
+/* Whether the border holds no call, leg or transaction. */
+bool rig_is_idle(const struct rig *rig);
+bool rig_has_timers(const struct rig *rig);
+
+/* Lets an hour pass, and fails unless the border is then idle. */
 void rig_finish(struct rig *rig);
 void rig_free(struct rig *rig);
 

@@ -1,0 +1,120 @@
+#include "medium.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "station.h"
+
+enum {
+    MOST_LOSSES = 5
+};
+
+struct packet {
+    struct timer arrival;
+    struct medium *medium;
+    struct station *station;
+    bool is_for_border;
+    size_t length;
+    char bytes[];
+};
+
+/* Takes the place of base/random.c, so that the border's choices follow from the seed too. This is
+ * Steele, Lea and Flood's SplitMix64. */
+uint64_t random_next(struct random *random)
+{
+    uint64_t mixed = random->pool[0] += 0x9e3779b97f4a7c15;
+    mixed = (mixed ^ mixed >> 30) * 0xbf58476d1ce4e5b9;
+    mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
+    return mixed ^ mixed >> 31;
+}
+
+unsigned medium_pick(const struct medium *medium, unsigned choices)
+{
+    return random_below(&medium->rig->runtime->random, choices);
+}
+
+bool medium_chance(const struct medium *medium, unsigned percent)
+{
+    return medium_pick(medium, 100) < percent;
+}
+
+void medium_require(const struct medium *medium, const char *broken)
+{
+    if (!broken)
+        return;
+    fail_msg("%s; to see this run, set LIMEN_SEED=%" PRIu64, broken, medium->seed);
+    abort();
+}
+
+static void trace(const struct medium *medium, const struct station *station, const char *verb,
+                  struct str bytes)
+{
+    const struct rig *rig = medium->rig;
+    if (medium->is_traced)
+        printf("--- %" PRId64 " ms: the %s %s\n%.*s\n", rig->runtime->timers.now - rig->began,
+               station == medium->caller ? "caller" : "callee", verb, STR_ARG(bytes));
+}
+
+static void arrive(struct timer *timer)
+{
+    struct packet *packet = CONTAINER_OF(timer, struct packet, arrival);
+    struct medium *medium = packet->medium;
+    struct str bytes = {packet->bytes, packet->length};
+    struct sip_msg msg;
+    trace(medium, packet->station, packet->is_for_border ? "is heard" : "hears", bytes);
+    if (packet->is_for_border) {
+        rig_receive_bytes(medium->rig, &packet->station->as_the_border_sees, bytes);
+    } else {
+        REQUIRE(medium, sip_parse(packet->bytes, packet->length, &msg), "a malformed message");
+        station_receive(packet->station, &msg);
+    }
+    medium->in_flight--;
+    free(packet);
+}
+
+static void carry(struct medium *medium, struct station *station, bool is_for_border,
+                  struct str bytes)
+{
+    if (medium->losses_left > 0 && medium_chance(medium, medium->loss_percent)) {
+        medium->losses_left--;
+        trace(medium, station, is_for_border ? "is not heard" : "misses", bytes);
+        return;
+    }
+    for (int copies = 1 + medium_chance(medium, medium->repeat_percent); copies > 0; copies--) {
+        struct packet *packet = malloc(sizeof *packet + bytes.len);
+        *packet = (struct packet){.medium = medium,
+                                  .station = station,
+                                  .is_for_border = is_for_border,
+                                  .length = bytes.len};
+        memcpy(packet->bytes, bytes.ptr, bytes.len);
+        timer_start(&medium->rig->runtime->timers, &packet->arrival,
+                    medium_pick(medium, medium->longest_delay), arrive);
+        medium->in_flight++;
+    }
+}
+
+void medium_send_to_border(struct medium *medium, struct station *from, struct str bytes)
+{
+    carry(medium, from, true, bytes);
+}
+
+static void on_border_sent(void *owner, const struct flow *flow, struct str bytes)
+{
+    struct medium *medium = owner;
+    bool is_for_caller = flow_same_host(flow, &medium->rig->a);
+    carry(medium, is_for_caller ? medium->caller : medium->callee, false, bytes);
+}
+
+void medium_init(struct medium *medium, struct rig *rig, uint64_t seed)
+{
+    static const unsigned delays[] = {1, 50, 400, 1200};
+    *medium = (struct medium){.rig = rig, .seed = seed, .losses_left = MOST_LOSSES};
+    rig->runtime->random.pool[0] = seed;
+    rig->began = rig->runtime->timers.now;
+    rig->carrier = on_border_sent;
+    rig->carrier_owner = medium;
+    medium->loss_percent = 5 * medium_pick(medium, 5);
+    medium->repeat_percent = 10 * medium_pick(medium, 3);
+    medium->longest_delay = delays[medium_pick(medium, COUNT_OF(delays))];
+}
