@@ -4,9 +4,9 @@ max_line_length = 120
 -- What an operator's files can use.
 stds.limen = {
   read_globals = {
-    "domain", "database", "tls", "zone", "peer", "numbering", "policy", "on", "test",
-    "accept", "allow", "bridge", "deny", "registered",
-    "add_header", "set_header", "remove_header", "set_from", "set_to", "set_user",
+    "domain", "database", "tls", "zone", "peer", "numbering", "name_servers", "policy", "on", "test",
+    "accept", "allow", "bridge", "deny", "next_target", "stop", "registered", "dns",
+    "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",
     "clock", "lookup", "e164", "escape", "quote",
   },
 }

@@ -24,6 +24,10 @@ function database(path) end
 ---@param path string
 function policy(path) end
 
+---The DNS servers to ask in place of the system's.
+---@param servers string|string[] such as "192.0.2.53" or "[2001:db8::1]:5353"
+function name_servers(servers) end
+
 ---@class TlsSettings
 ---@field certificate string?
 ---@field key string?
@@ -40,6 +44,9 @@ function tls(settings) end
 ---@field networks string|string[]?
 ---@field digest ("MD5"|"SHA-256"|"SHA-512-256")[]?
 ---@field tls TlsSettings?
+---@field session_expires integer? 1800 by default
+---@field min_session_expires integer? 90 by default
+---@field limits { user_calls: integer?, user_call_rate: integer? }? for each user
 ---@field media "direct"?
 ---@field dialect "rfc5630"?
 ---@field sips "optional"?
@@ -49,12 +56,25 @@ function tls(settings) end
 ---@return fun(settings: ZoneSettings)
 function zone(name) end
 
+---@class Credentials
+---@field user string
+---@field password string?
+---@field password_file string? in place of `password`
+
 ---@class PeerSettings
 ---@field zone string?
----@field address string? such as "tls:sip.carrier.example"
+---@field address string? such as "tls:sip.carrier.example" or "sip:carrier.example"
 ---@field identity string? the name in its certificate
 ---@field wildcards boolean?
 ---@field source string|string[]?
+---@field trusted boolean? with P-Asserted-Identity
+---@field credentials Credentials? for its 401 and 407
+---@field register string|{ aor: string, expires: integer? }? such as "12345@carrier.example"
+---@field ping integer? seconds between OPTIONS
+---@field udp_limit integer? a longer request goes over TCP; 1300 by default
+---@field limits { calls: integer?, call_rate: integer? }?
+---@field session_expires integer? its zone's by default
+---@field min_session_expires integer? its zone's by default
 ---@field dialect "rfc5630"?
 ---@field sips "optional"?
 
@@ -91,7 +111,7 @@ function numbering(plan) end
 ---@field header table<string, string?>
 ---@field via_all_tls boolean
 ---@field retargeted boolean
----@field status integer? of a response, in on.send
+---@field status integer? in on.failure, and of a response in on.send
 ---@field transport Transport
 ---@field source string
 ---@field from_zone string
@@ -164,6 +184,7 @@ function numbering(plan) end
 ---@field register Decision accept() or deny()
 ---@field request Decision bridge() or deny()
 ---@field downgrade Decision allow() or deny()
+---@field failure Decision next_target() or stop()
 ---@field send Decision any number of edits
 on = {}
 
@@ -172,6 +193,12 @@ function accept() end
 
 ---@return Verdict
 function allow() end
+
+---@return Verdict
+function next_target() end
+
+---@return Verdict
+function stop() end
 
 ---@param status integer? 403 by default
 ---@param reason string?
@@ -182,13 +209,19 @@ function deny(status, reason) end
 ---@class Registered
 registered = {}
 
----@alias Target string|Registered a peer's name, a URI, or `registered`
+---The server that the Request-URI names.
+---@class Dns
+dns = {}
+
+---@alias Target string|Registered|Dns a peer's name, a URI, `registered` or `dns`
 
 ---@class Targets
 ---@field [integer] Target
 ---@field user string?
 ---@field zone string?
 ---@field floor "tls"|"sips"?
+---@field weights integer[]? one for each target
+---@field failover_timeout integer? 8 by default
 ---@field ring_timeout integer?
 ---@field max_duration integer?
 ---@field media "direct"?
@@ -210,6 +243,15 @@ function set_header(name, value) end
 ---@param name string may have a `*`
 ---@return Verdict
 function remove_header(name) end
+
+---Lets a header cross the border.
+---@param name string may have a `*`
+---@return Verdict
+function pass_header(name) end
+
+---Withholds who the sender is.
+---@return Verdict
+function anonymize() end
 
 ---@class AddressParts
 ---@field name string|false?

@@ -1,4 +1,5 @@
--- A SIP trunk: numbers go out in E.164, and our own numbers come in to their users.
+-- A SIP trunk: numbers go out in E.164, by a backup if the carrier fails, and our own numbers come in
+-- to their users.
 
 local owners = lookup "numbers.csv"
 
@@ -10,9 +11,16 @@ end }
 -- Never from the carrier itself, which would make us its transit.
 on.request "other numbers go to the carrier" {
   when = { sender = "user", number = true },
-  function(req) return bridge { "carrier", user = req.number } end }
+  function(req) return bridge { "carrier", "backup", user = req.number, failover_timeout = 4 } end }
+
+-- A time-out, a transport error or 503 leads to the backup. So that any fault of the carrier's does:
+--
+-- on.failure "the carrier is unwell" { when = { to_peer = "carrier", status = "5*" }, next_target() }
 
 on.send "calls out show the main number" {
-  when = { to_peer = "carrier", target_user = true },
+  when = { to_peer = { "carrier", "backup" }, target_user = true },
   set_from { name = false, user = "+49301234500" },
-  set_header("X-Account", "42") }
+  pass_header "Diversion" }
+
+on.send "the carrier bills by account" {
+  when = { to_peer = "carrier", target_user = true }, set_header("X-Account", "42") }

@@ -8,6 +8,11 @@ for dialled, number in pairs {
   }
 end
 
+test "a forwarded call says who forwarded it" {
+  request = "0891234567", from = "alice", headers = { Diversion = "<sip:+49301234501@example.com>" },
+  expect = { target = "carrier", headers = { Diversion = "<sip:+49301234501@example.com>" } },
+}
+
 test "our number rings its user" {
   request = "sip:+49301234502@192.0.2.1", peer = "carrier", bindings = { bob = "udp" },
   expect = { target = "sip:bob@*" },
