@@ -44,14 +44,10 @@ static void expire_after(struct subscription *subscription, uint32_t seconds)
                 on_expiry);
 }
 
-/* A refresh may yet be refused, so it only ever lengthens; the NOTIFY that follows has the truth.
- */
-static void note_refresh(struct subscription *subscription, const struct sip_msg *subscribe)
+static void note_acceptance(struct subscription *subscription, const struct sip_msg *response)
 {
-    uint32_t asked = sip_leading_number(subscribe->first[SIP_H_EXPIRES], UNSTATED_SECONDS);
-    if (subscription->b2bua->router->runtime->timers.now + SECONDS(asked) + SIP_TIMEOUT >
-        subscription->expiry.due)
-        expire_after(subscription, asked);
+    expire_after(subscription,
+                 sip_leading_number(response->first[SIP_H_EXPIRES], UNSTATED_SECONDS));
 }
 
 /* True if it is the last. */
@@ -70,8 +66,6 @@ static void on_request(void *owner, struct leg *leg, struct server_txn *txn)
     struct subscription *subscription = owner;
     const struct sip_msg *request = server_txn_request(txn);
     bool is_from_notifier = leg == subscription->notifier;
-    if (!is_from_notifier && request->method == SIP_SUBSCRIBE)
-        note_refresh(subscription, request);
     bool is_last =
         is_from_notifier && request->method == SIP_NOTIFY && note_state(subscription, request);
 
@@ -105,17 +99,33 @@ void subscription_start(struct b2bua *b2bua, const struct sip_msg *subscribe,
     expire_after(subscription, 0); /* Timer N */
 }
 
-uint64_t subscription_take_response(struct subscription *subscription,
-                                    const struct client_event *event)
+void subscription_take_first_response(struct subscription *subscription,
+                                      const struct client_event *event)
 {
-    uint64_t tag = subscription->subscriber->dialog.local_tag;
     struct dialog *dialog = &subscription->notifier->dialog;
     if (!sip_is_success(event->status) ||
         !(dialog->is_established || dialog_establish(dialog, event->response)))
         end(subscription);
     else
-        note_refresh(subscription, event->response);
-    return tag;
+        note_acceptance(subscription, event->response);
+}
+
+/* RFC 6665 sections 4.1.2.2 and 4.2.2 */
+static bool ends_subscription(unsigned status)
+{
+    return status == 404 || status == 405 || status == 410 || status == 416 ||
+           (status >= 480 && status <= 485) || status == 489 || status == 501 || status == 604;
+}
+
+void subscription_take_response(struct subscription *subscription, const struct leg *responder,
+                                enum sip_method method, const struct sip_msg *response)
+{
+    if (method != (responder == subscription->notifier ? SIP_SUBSCRIBE : SIP_NOTIFY))
+        return;
+    if (ends_subscription(response->status))
+        end(subscription);
+    else if (method == SIP_SUBSCRIBE && sip_is_success(response->status))
+        note_acceptance(subscription, response);
 }
 
 void subscriptions_end_all(struct b2bua *b2bua)
