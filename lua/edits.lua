@@ -53,7 +53,8 @@ end
 
 local never_passed = {
   authorization = true, ["proxy-authorization"] = true, ["proxy-require"] = true, warning = true,
-  ["p-asserted-identity"] = true, ["p-preferred-identity"] = true,
+  ["p-asserted-identity"] = true, ["p-preferred-identity"] = true, ["service-route"] = true,
+  ["www-authenticate"] = true, ["proxy-authenticate"] = true, ["authentication-info"] = true,
 }
 
 function edits.pass_header(name)

@@ -3,6 +3,7 @@
 #include "b2bua/identity.h"
 #include "route/decide.h"
 #include "route/edit.h"
+#include "sip/param.h"
 #include "sip/scan.h"
 #include "sip/status.h"
 
@@ -12,6 +13,7 @@ enum treatment {
     UNLESS_REVEALING,
     ALWAYS, /* the far end must get back the very text that it gave */
     AS_OUR_WARNING,
+    AS_REASON,
     AS_ASSERTED,
     IN_REDIRECT,
 };
@@ -25,17 +27,19 @@ static const enum treatment treatments[SIP_HEADER_ID_COUNT] = {
     [SIP_H_PROXY_REQUIRE] = NEVER, [SIP_H_RSEQ] = NEVER, [SIP_H_RACK] = NEVER,
     [SIP_H_SESSION_EXPIRES] = NEVER, [SIP_H_MIN_SE] = NEVER, [SIP_H_AUTHORIZATION] = NEVER,
     [SIP_H_PROXY_AUTHORIZATION] = NEVER, [SIP_H_P_PREFERRED_IDENTITY] = NEVER,
+    [SIP_H_WWW_AUTHENTICATE] = NEVER, [SIP_H_PROXY_AUTHENTICATE] = NEVER,
+    [SIP_H_SERVICE_ROUTE] = NEVER,
 
     [SIP_H_ACCEPT] = UNLESS_REVEALING, [SIP_H_ALLOW_EVENTS] = UNLESS_REVEALING,
     [SIP_H_EVENT] = UNLESS_REVEALING, [SIP_H_EXPIRES] = UNLESS_REVEALING,
     [SIP_H_INFO_PACKAGE] = UNLESS_REVEALING, [SIP_H_MIN_EXPIRES] = UNLESS_REVEALING,
     [SIP_H_PRIORITY] = UNLESS_REVEALING, [SIP_H_PRIVACY] = UNLESS_REVEALING,
-    [SIP_H_REASON] = UNLESS_REVEALING, [SIP_H_RECV_INFO] = UNLESS_REVEALING,
-    [SIP_H_RETRY_AFTER] = UNLESS_REVEALING, [SIP_H_SUBJECT] = UNLESS_REVEALING,
-    [SIP_H_SUBSCRIPTION_STATE] = UNLESS_REVEALING,
+    [SIP_H_RECV_INFO] = UNLESS_REVEALING, [SIP_H_RETRY_AFTER] = UNLESS_REVEALING,
+    [SIP_H_SUBJECT] = UNLESS_REVEALING, [SIP_H_SUBSCRIPTION_STATE] = UNLESS_REVEALING,
 
     [SIP_H_SIP_ETAG] = ALWAYS, [SIP_H_SIP_IF_MATCH] = ALWAYS,
     [SIP_H_WARNING] = AS_OUR_WARNING,
+    [SIP_H_REASON] = AS_REASON,
     [SIP_H_P_ASSERTED_IDENTITY] = AS_ASSERTED,
     [SIP_H_CONTACT] = IN_REDIRECT,
 };
@@ -51,6 +55,18 @@ static void put_warnings(struct buf *out, const struct crossing *crossing, struc
         if (code.len == 3 && text.ptr)
             BUF_PUT(out, "Warning: ", code, " limen ",
                     crossing_reveals(crossing, text) ? STR("\"\"") : text, "\r\n");
+    }
+}
+
+/* The cause matters more than the text that names a host (RFC 3326). */
+static void put_bare_reasons(struct buf *out, const struct crossing *crossing, struct str line)
+{
+    while (line.ptr) {
+        struct str params = sip_scan_list_item(&line);
+        struct str protocol = sip_scan_token(&params);
+        struct str cause = sip_param_find(params, STR("cause"));
+        if (protocol.len > 0 && cause.len > 0 && !crossing_reveals(crossing, protocol))
+            BUF_PUT(out, "Reason: ", protocol, ";cause=", sip_leading_number(cause, 0), "\r\n");
     }
 }
 
@@ -74,8 +90,21 @@ static void put_redirect_contacts(struct buf *out, const struct crossing *crossi
     }
 }
 
-static enum treatment treatment_of(const struct sip_msg *msg, enum sip_header_id id)
+/* For those that the parser has no name for. */
+static enum treatment treatment_by_name(struct str name)
 {
+    if (str_equal_nocase(name, STR("Accept-Encoding")) ||
+        str_equal_nocase(name, STR("Accept-Language")))
+        return UNLESS_REVEALING;
+    return str_equal_nocase(name, STR("Authentication-Info")) ? NEVER : UNLESS_PASSED;
+}
+
+static enum treatment treatment_of(const struct sip_msg *msg, const struct sip_header *header)
+{
+    enum sip_header_id id = header->id;
+    if (id == SIP_H_OTHER)
+        return treatment_by_name(header->name);
+
     /* On a 503 it would tell the other side to stay away from us, who are not the ones unwell. */
     if (id == SIP_H_RETRY_AFTER && msg->status == 503)
         return NEVER;
@@ -84,18 +113,25 @@ static enum treatment treatment_of(const struct sip_msg *msg, enum sip_header_id
     return sip_header_describes_body(id) ? ALWAYS : treatments[id];
 }
 
+static bool crosses_unchanged(const struct crossing *crossing, const struct sip_header *header,
+                              enum treatment treatment, const struct verdict *edits)
+{
+    if (treatment == UNLESS_REVEALING || treatment == AS_REASON)
+        return !crossing_reveals(crossing, header->value) || edit_passes(edits, header);
+    return treatment == ALWAYS || (treatment == UNLESS_PASSED && edit_passes(edits, header));
+}
+
 static void put_header(struct buf *out, const struct crossing *crossing,
                        const struct sip_header *header, const struct verdict *edits)
 {
-    enum treatment treatment = treatment_of(crossing->msg, header->id);
-    if (treatment == ALWAYS ||
-        (treatment == UNLESS_REVEALING && !crossing_reveals(crossing, header->value)))
-        BUF_PUT(out, sip_header_name(header->id), ": ", header->value, "\r\n");
-    else if ((treatment == UNLESS_PASSED || treatment == UNLESS_REVEALING) &&
-             edit_passes(edits, header))
-        BUF_PUT(out, header->name, ": ", header->value, "\r\n");
+    enum treatment treatment = treatment_of(crossing->msg, header);
+    if (crosses_unchanged(crossing, header, treatment, edits))
+        BUF_PUT(out, header->id == SIP_H_OTHER ? header->name : sip_header_name(header->id), ": ",
+                header->value, "\r\n");
     else if (treatment == AS_OUR_WARNING)
         put_warnings(out, crossing, header->value);
+    else if (treatment == AS_REASON)
+        put_bare_reasons(out, crossing, header->value);
     else if (treatment == AS_ASSERTED)
         identity_put_asserted(out, crossing, header->value);
     else if (treatment == IN_REDIRECT)

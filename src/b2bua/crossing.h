@@ -1,5 +1,6 @@
 /* What of a message crosses the border. It is an explicit list, which rules extend with
- * pass_header. Whatever is not on it stays behind, and so does any header with an address in it. */
+ * pass_header. Whatever is not on it stays behind, and so does a header with an address in it,
+ * unless a rule passes that header. */
 #ifndef LIMEN_B2BUA_CROSSING_H
 #define LIMEN_B2BUA_CROSSING_H
 

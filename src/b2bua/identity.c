@@ -19,11 +19,60 @@ static bool has_edit(const struct verdict *edits, enum edit_kind kind)
     return false;
 }
 
-bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits)
+/* RFC 3323 section 4.2; RFC 3325 adds id, and RFC 7044 history. */
+enum privacy {
+    PRIVACY_NONE = 0,
+    PRIVACY_ID = 1 << 0,
+    PRIVACY_USER = 1 << 1,
+    PRIVACY_HEADER = 1 << 2,
+    PRIVACY_HISTORY = 1 << 3,
+    PRIVACY_CRITICAL = 1 << 4,
+    PRIVACY_UNAVAILABLE = 1 << 5,
+};
+
+static enum privacy privacy_named(struct str name)
 {
-    return has_edit(edits, EDIT_ANONYMIZE) ||
-           (sip_asks_privacy(crossing->msg->first[SIP_H_PRIVACY], STR("user")) &&
-            !is_trusted(crossing, crossing->to));
+    static const struct {
+        struct str name;
+        enum privacy kind;
+    } known[] = {
+        {STR_INIT("none"), PRIVACY_NONE},       {STR_INIT("id"), PRIVACY_ID},
+        {STR_INIT("user"), PRIVACY_USER},       {STR_INIT("header"), PRIVACY_HEADER},
+        {STR_INIT("history"), PRIVACY_HISTORY}, {STR_INIT("critical"), PRIVACY_CRITICAL},
+    };
+    for (size_t i = 0; i < COUNT_OF(known); i++)
+        if (str_equal_nocase(name, known[i].name))
+            return known[i].kind;
+    return name.len > 0 ? PRIVACY_UNAVAILABLE : PRIVACY_NONE;
+}
+
+/* All that these lines ask for. Any separator will do, since a missed wish would expose someone. */
+static unsigned privacy_in(struct str headers)
+{
+    unsigned kinds = PRIVACY_NONE;
+    for (struct sip_header header; sip_header_next(&headers, &header);)
+        for (struct str rest = header.value; header.id == SIP_H_PRIVACY && rest.len > 0;
+             rest = str_skip(rest, 1))
+            kinds |= privacy_named(sip_scan_token(&rest));
+    return kinds;
+}
+
+static unsigned privacy_asked_by(const struct sip_msg *msg)
+{
+    return msg->first[SIP_H_PRIVACY].ptr ? privacy_in(msg->headers) : PRIVACY_NONE;
+}
+
+bool identity_can_be_protected(const struct sip_msg *request)
+{
+    unsigned asked = privacy_asked_by(request);
+    return !(asked & PRIVACY_CRITICAL) || !(asked & PRIVACY_UNAVAILABLE);
+}
+
+/* A rule says so, or the sender asks it and the next hop is not trusted to see to it. */
+static bool is_made_anonymous(const struct crossing *crossing, const struct verdict *edits)
+{
+    return has_edit(edits, EDIT_ANONYMIZE) || ((privacy_asked_by(crossing->msg) & PRIVACY_USER) &&
+                                               !is_trusted(crossing, crossing->to));
 }
 
 static struct address_parts visible_parts(const struct crossing *crossing,
@@ -80,7 +129,7 @@ struct str identity_put_from(struct buf *out, const struct crossing *crossing,
 {
     static const struct address_parts anonymous = {
         STR_INIT("\"Anonymous\""), STR_INIT("anonymous"), STR_INIT(ANONYMOUS_DOMAIN), {NULL, 0}};
-    if (identity_is_withheld(crossing, edits))
+    if (is_made_anonymous(crossing, edits))
         return put_parts(out, crossing, &anonymous, STR_NONE);
     return put_address(out, crossing, &crossing->msg->from, sender_stand_in(crossing), edits,
                        EDIT_SET_FROM);
@@ -103,26 +152,51 @@ void identity_put_asserted(struct buf *out, const struct crossing *crossing, str
     }
 }
 
+/* What only a trusted peer may see, and under which kinds of privacy. */
+static unsigned privacy_that_covers(const struct sip_header *header)
+{
+    if (header->id == SIP_H_P_ASSERTED_IDENTITY || header->id == SIP_H_P_PREFERRED_IDENTITY ||
+        str_equal_nocase(header->name, STR("Remote-Party-ID")))
+        return PRIVACY_ID | PRIVACY_USER | PRIVACY_HEADER;
+    if (str_equal_nocase(header->name, STR("History-Info")) ||
+        str_equal_nocase(header->name, STR("Diversion")))
+        return PRIVACY_HISTORY | PRIVACY_HEADER;
+    return header->id == SIP_H_IDENTITY ? PRIVACY_USER : PRIVACY_NONE;
+}
+
+/* RFC 3323 section 5.3 */
+static bool is_personal(const struct sip_header *header)
+{
+    static const struct str names[] = {
+        STR_INIT("Subject"),     STR_INIT("Call-Info"), STR_INIT("Organization"),
+        STR_INIT("User-Agent"),  STR_INIT("Server"),    STR_INIT("Reply-To"),
+        STR_INIT("In-Reply-To"),
+    };
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (sip_header_names_equal(header->name, names[i]))
+            return true;
+    return false;
+}
+
 struct str identity_protect(const struct crossing *crossing, const struct verdict *edits,
                             struct str headers, struct buf *scratch)
 {
-    bool is_withheld = identity_is_withheld(crossing, edits);
-    struct str privacy = sip_block_value(headers, STR("Privacy"));
-    struct str asked = crossing->msg->first[SIP_H_PRIVACY];
-    bool asks_for_id = sip_asks_privacy(privacy, STR("id"));
-    if (!is_withheld && !asks_for_id && !sip_asks_privacy(asked, STR("id")) &&
-        !sip_asks_privacy(asked, STR("header")))
+    bool is_anonymous = is_made_anonymous(crossing, edits);
+    unsigned privacy = privacy_asked_by(crossing->msg) | (is_anonymous ? PRIVACY_USER : 0) |
+                       (edits->edit_count > 0 ? privacy_in(headers) : 0);
+    if (privacy == PRIVACY_NONE)
         return headers;
 
     size_t mark = scratch->len;
-    bool may_assert = is_trusted(crossing, crossing->to);
-    for (struct sip_header header; sip_header_next(&headers, &header);) {
-        bool is_personal =
-            header.id == SIP_H_SUBJECT || (header.id == SIP_H_PRIVACY && !asks_for_id);
-        if (header.id == SIP_H_P_ASSERTED_IDENTITY ? may_assert : !(is_withheld && is_personal))
+    unsigned enforced = is_trusted(crossing, crossing->to) ? PRIVACY_NONE : privacy;
+    for (struct sip_header header; sip_header_next(&headers, &header);)
+        if (!(enforced & privacy_that_covers(&header)) &&
+            !(is_anonymous && (header.id == SIP_H_PRIVACY || is_personal(&header))))
             BUF_PUT(scratch, header.name, ": ", header.value, "\r\n");
-    }
-    if (is_withheld && !asks_for_id)
-        buf_put_text(scratch, "Privacy: id\r\n");
+
+    /* What we have done is no longer asked for (RFC 3323 section 5). */
+    if (is_anonymous)
+        BUF_PUT(scratch, "Privacy: id", privacy & PRIVACY_HEADER ? ";header" : "",
+                privacy & PRIVACY_HISTORY ? ";history" : "", "\r\n");
     return buf_since(scratch, mark);
 }

@@ -5,9 +5,8 @@
 
 #include "b2bua/crossing.h"
 
-/* Whether the sender is to be made anonymous: a rule says so, or they ask it and the next hop is
- * not one that is trusted to see to it. */
-bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits);
+/* False if it marks as critical a kind of privacy that we cannot give (RFC 3323 section 5). */
+bool identity_can_be_protected(const struct sip_msg *request);
 
 /* From and To for a new leg, in that leg's scheme (RFC 5630 section 5.1.1). */
 struct str identity_put_from(struct buf *out, const struct crossing *crossing,

@@ -31,13 +31,18 @@ static bool prove_user(struct border *border, const struct arrival *arrival, str
                   authenticator_challenge(&border->authenticator, &claim, proof, &headers));
 }
 
-/* A user who calls anonymously says who they are in another header (RFC 3325 section 6). */
+/* A user who calls anonymously says who they are in another header, which may hold a tel URI too
+ * (RFC 3325 sections 6 and 9.2). */
 static struct sip_uri claimed_by(const struct sip_msg *request)
 {
-    struct sip_address preferred;
-    bool is_anonymous = sip_host_equal(request->from.uri.host, STR("anonymous.invalid")) &&
-                        sip_first_address(request, SIP_H_P_PREFERRED_IDENTITY, &preferred);
-    return is_anonymous ? preferred.uri : request->from.uri;
+    if (!sip_host_equal(request->from.uri.host, STR("anonymous.invalid")))
+        return request->from.uri;
+
+    struct sip_cursor cursor = sip_cursor(request, SIP_H_P_PREFERRED_IDENTITY);
+    for (struct sip_address preferred; sip_next_address(&cursor, &preferred);)
+        if (sip_uri_is_sip(&preferred.uri))
+            return preferred.uri;
+    return request->from.uri;
 }
 
 /* The domain whose password the sender must know, or absent. A REGISTER is proved even through a

@@ -4,29 +4,35 @@
 
 #define SDP_TYPE STR("application/sdp")
 
-static struct str find_sdp(struct str type, struct str body)
+enum {
+    DEEPEST_NESTING = 4
+};
+
+/* A part may itself have parts. */
+static struct str find_sdp(struct str type, struct str body, unsigned depth)
 {
     if (media_type_is(type, SDP_TYPE))
         return body;
 
     struct multipart parts;
-    if (multipart_open(&parts, type, body))
-        for (struct body_part part; multipart_next(&parts, &part);)
-            if (media_type_is(sip_block_value(part.headers, STR("Content-Type")), SDP_TYPE))
-                return part.content;
-    return STR_NONE;
+    struct str sdp = STR_NONE;
+    if (depth < DEEPEST_NESTING && multipart_open(&parts, type, body))
+        for (struct body_part part; !sdp.ptr && multipart_next(&parts, &part);)
+            sdp = find_sdp(sip_block_value(part.headers, STR("Content-Type")), part.content,
+                           depth + 1);
+    return sdp;
 }
 
 struct str sip_sdp_in(const struct sip_content *content)
 {
     if (content->body.len == 0)
         return STR_NONE;
-    return find_sdp(sip_block_value(content->headers, STR("Content-Type")), content->body);
+    return find_sdp(sip_block_value(content->headers, STR("Content-Type")), content->body, 0);
 }
 
 struct str sip_sdp_of(const struct sip_msg *msg)
 {
-    return msg->body.len > 0 ? find_sdp(msg->first[SIP_H_CONTENT_TYPE], msg->body) : STR_NONE;
+    return msg->body.len > 0 ? find_sdp(msg->first[SIP_H_CONTENT_TYPE], msg->body, 0) : STR_NONE;
 }
 
 struct sip_content sip_with_sdp(const struct sip_content *content, struct str sdp,
