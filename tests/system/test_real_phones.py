@@ -82,6 +82,25 @@ def test_baresip_joins_secure_calls_under_the_initial_rule(initial_site):
         {"cause": cause, "hop": "tls", "verdict": "allow"} for cause in ("request", "contact")]
 
 
+def test_each_phone_holds_and_resumes(site):
+    site.start()
+    alice, bob = Linphone(site, "alice", "udp"), Baresip(site, "bob", "tcp")
+    for phone in alice, bob:
+        phone.wait_until_registered()
+    for caller, callee in (alice, bob), (bob, alice):
+        caller.dial(f"sip:{callee.user}@example.com")
+        for phone in caller, callee:
+            phone.expect_call()
+        for holder, held in (caller, callee), (callee, caller):
+            holder.hold()
+            held.expect_held()
+            holder.resume()
+            held.expect_resumed()
+        caller.hang_up()
+        for phone in caller, callee:
+            phone.expect_end()
+
+
 def test_sipp_loses_no_call(site):
     assert shutil.which("sipp"), "install sip-tester"
     caller, callee = site.new_host(), site.new_host()

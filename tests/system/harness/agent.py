@@ -175,7 +175,7 @@ class Agent:
 
 
 class Dialog:
-    def __init__(self, agent, call_id, local, remote, target, cseq, channel):
+    def __init__(self, agent, call_id, local, remote, target, cseq, channel, route=()):
         self.agent = agent
         self.call_id = call_id
         self.local = local
@@ -183,21 +183,22 @@ class Dialog:
         self.target = target
         self.cseq = cseq
         self.channel = channel
+        self.route = list(route)
 
     @classmethod
     def placed(cls, agent, response):
         return cls(agent, response["Call-ID"], response["From"], response["To"], response.contact,
-                   response.cseq, None)
+                   response.cseq, None, reversed(response.items("Record-Route")))
 
     @classmethod
     def answered(cls, agent, request, response):
         return cls(agent, request["Call-ID"], response["To"], request["From"], request.contact, 100,
-                   request.channel)
+                   request.channel, request.items("Record-Route"))
 
     def make(self, method, headers=None, body=b"", cseq=None):
         self.cseq += cseq is None
         return self.agent.make(method, self.target, {
-            "From": self.local, "To": self.remote, "Call-ID": self.call_id,
+            "From": self.local, "To": self.remote, "Call-ID": self.call_id, "Route": self.route,
             "CSeq": f"{cseq or self.cseq} {method}", **(headers or {})}, body)
 
     def send(self, method, headers=None, body=b"", cseq=None):

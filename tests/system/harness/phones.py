@@ -113,6 +113,12 @@ algorithm={algorithm}
         self.process.type("resume")
         self.expect_call()
 
+    def expect_held(self):
+        self.expect("Call .* has been paused by")
+
+    def expect_resumed(self):
+        self.expect_call()
+
     def expect_call(self):
         self.expect("Media streams established")
 
@@ -166,6 +172,27 @@ module_app ctrl_tcp.so
 
     def hang_up(self):
         self.command("hangup")
+
+    def hold(self):
+        self.command("hold")
+        self._expect_description("answer", "sendonly")
+
+    def resume(self):
+        self.command("resume")
+        self._expect_description("answer", "sendrecv")
+
+    def expect_held(self):
+        self._expect_description("offer", "recvonly")
+
+    def expect_resumed(self):
+        self._expect_description("offer", "sendrecv")
+
+    def _expect_description(self, kind, direction):
+        """The far end's offer or answer has come, and left our audio with this direction."""
+        assert self.expect("CALL_REMOTE_SDP")["param"] == kind
+        self.command("audio_debug")
+        report = self.expect(None)["data"]  # a command's response has no type
+        assert f"dir={direction}" in report, report
 
     def expect_call(self):
         self.expect("CALL_ESTABLISHED")

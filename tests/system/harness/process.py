@@ -1,5 +1,8 @@
 """A child process whose output a test can wait for."""
+import contextlib
+import os
 import re
+import signal
 import subprocess
 import threading
 import time
@@ -66,4 +69,17 @@ class Process:
 
     def kill(self):
         self.child.kill()
+        return self.wait()
+
+
+class ProcessGroup(Process):
+    """A program that forks. Its children end with it."""
+
+    def __init__(self, command, **options):
+        super().__init__(command, start_new_session=True, **options)
+
+    def kill(self):
+        if self.child.returncode is None:  # until it is reaped, nobody else can have its id
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.child.pid, signal.SIGKILL)
         return self.wait()
