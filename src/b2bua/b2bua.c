@@ -1,6 +1,7 @@
 #include "b2bua/b2bua.h"
 
 #include "b2bua/call.h"
+#include "b2bua/identity.h"
 #include "b2bua/relay.h"
 #include "b2bua/setup.h"
 #include "b2bua/subscription.h"
@@ -76,12 +77,10 @@ static struct sip_reply admit_dialog(struct router *router, struct inbound *inbo
 static struct sip_reply admit(struct b2bua *b2bua, struct inbound *inbound, struct buf *headers)
 {
     const struct sip_msg *request = inbound->msg;
-    struct str privacy = request->first[SIP_H_PRIVACY];
     if (search_would_repeat(b2bua, inbound))
         return SIP_REPLY(482);
-    if (sip_asks_privacy(privacy, STR("critical")) && sip_asks_privacy(privacy, STR("session")))
-        return SIP_REPLY_BECAUSE(500,
-                                 "Privacy Of Session Is Not Available"); /* RFC 3323 section 5 */
+    if (!identity_can_be_protected(request))
+        return SIP_REPLY_BECAUSE(500, "Critical Privacy Is Not Available");
 
     inbound->link.spelling = spelling_for_answer(request);
     struct sip_reply refusal =

@@ -209,6 +209,7 @@ struct outgoing crossing_first_request(const struct crossing *crossing, const st
 {
     const struct sip_msg *request = crossing->msg;
     const struct verdict *edits = edits_for(crossing, &target->uri);
+    opening->withholds_identity = identity_is_withheld(crossing, edits);
     opening->route = target->route;
     opening->uri = put_request_uri(scratch, target->uri, edits);
     opening->from = identity_put_from(scratch, crossing, edits);

@@ -28,6 +28,7 @@ enum privacy {
     PRIVACY_HISTORY = 1 << 3,
     PRIVACY_CRITICAL = 1 << 4,
     PRIVACY_UNAVAILABLE = 1 << 5,
+    PRIVACY_OF_SENDER = PRIVACY_ID | PRIVACY_USER | PRIVACY_HEADER,
 };
 
 static enum privacy privacy_named(struct str name)
@@ -66,6 +67,11 @@ bool identity_can_be_protected(const struct sip_msg *request)
 {
     unsigned asked = privacy_asked_by(request);
     return !(asked & PRIVACY_CRITICAL) || !(asked & PRIVACY_UNAVAILABLE);
+}
+
+bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits)
+{
+    return has_edit(edits, EDIT_ANONYMIZE) || (privacy_asked_by(crossing->msg) & PRIVACY_OF_SENDER);
 }
 
 /* A rule says so, or the sender asks it and the next hop is not trusted to see to it. */
@@ -157,7 +163,7 @@ static unsigned privacy_that_covers(const struct sip_header *header)
 {
     if (header->id == SIP_H_P_ASSERTED_IDENTITY || header->id == SIP_H_P_PREFERRED_IDENTITY ||
         str_equal_nocase(header->name, STR("Remote-Party-ID")))
-        return PRIVACY_ID | PRIVACY_USER | PRIVACY_HEADER;
+        return PRIVACY_OF_SENDER;
     if (str_equal_nocase(header->name, STR("History-Info")) ||
         str_equal_nocase(header->name, STR("Diversion")))
         return PRIVACY_HISTORY | PRIVACY_HEADER;
@@ -183,6 +189,7 @@ struct str identity_protect(const struct crossing *crossing, const struct verdic
 {
     bool is_anonymous = is_made_anonymous(crossing, edits);
     unsigned privacy = privacy_asked_by(crossing->msg) | (is_anonymous ? PRIVACY_USER : 0) |
+                       (crossing->to->is_denied_identity ? PRIVACY_ID : 0) |
                        (edits->edit_count > 0 ? privacy_in(headers) : 0);
     if (privacy == PRIVACY_NONE)
         return headers;

@@ -8,6 +8,9 @@
 /* False if it marks as critical a kind of privacy that we cannot give (RFC 3323 section 5). */
 bool identity_can_be_protected(const struct sip_msg *request);
 
+/* Whether the sender or a rule keeps the sender's identity from all but trusted peers. */
+bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits);
+
 /* From and To for a new leg, in that leg's scheme (RFC 5630 section 5.1.1). */
 struct str identity_put_from(struct buf *out, const struct crossing *crossing,
                              const struct verdict *edits);

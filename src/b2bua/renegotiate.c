@@ -58,8 +58,17 @@ void renegotiate_by_invite(struct call *call, struct leg *from, struct server_tx
     server_txn_respond(txn, &SIP_REPLY(100));
 }
 
+static bool has_sdp(const struct server_txn *txn)
+{
+    return sip_sdp_of(server_txn_request(txn)).ptr != NULL;
+}
+
 static void answer_here(struct leg *leg, struct server_txn *txn)
 {
+    if (!has_sdp(txn)) {
+        leg_answer_offer(leg, txn, &SIP_REPLY(488));
+        return;
+    }
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct str answer = session_stopgap_answer(&leg->session, &leg_runtime(leg)->random, &scratch);
     struct sip_content content = sip_with_sdp(&SIP_NO_CONTENT, answer, &scratch);
@@ -88,7 +97,7 @@ static void on_offer_answered(void *owner, unsigned status, const struct sip_msg
     struct sip_reply reply = response && response->status == status
                                  ? crossing_reply(&back, &scratch)
                                  : SIP_REPLY(status);
-    if (sip_is_success(status) && !sip_sdp_in(&reply.content).ptr)
+    if (sip_is_success(status) && has_sdp(passage.txn) && !sip_sdp_in(&reply.content).ptr)
         reply.content = sip_with_sdp(&reply.content, str_from(answerer->session.theirs), &scratch);
     if (sip_is_success(status))
         leg_answer_offer(passage.from, passage.txn, &reply);

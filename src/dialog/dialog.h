@@ -30,6 +30,7 @@ struct opening {
     struct str from; /* without a tag */
     struct str to;
     struct str call_id;
+    bool withholds_identity;
 };
 
 /* These three fill in a dialog, which then needs dialog_destroy(). They fail without memory. */

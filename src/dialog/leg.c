@@ -25,7 +25,9 @@ struct leg *leg_open(struct agent *agent, const struct link *link, const struct 
     struct dialog dialog;
     if (!dialog_open(&dialog, &agent_runtime(agent)->random, opening))
         return NULL;
-    return leg_new(agent, link, &dialog, LEG_ENDED);
+    struct link own = *link;
+    own.is_denied_identity = opening->withholds_identity;
+    return leg_new(agent, &own, &dialog, LEG_ENDED);
 }
 
 struct leg *leg_accept(struct agent *agent, const struct link *link, const struct sip_msg *request,

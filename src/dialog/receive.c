@@ -10,6 +10,13 @@ static bool is_first_notify(const struct leg *leg, const struct sip_msg *request
            request->method == SIP_NOTIFY;
 }
 
+/* After its end a leg may still await an ACK, or a phone that comes back while our BYE waits. */
+static bool is_findable(const struct leg *leg)
+{
+    return leg->state != LEG_ENDED || leg->invited ||
+           (leg->dialog.is_established && !list_is_empty(&leg->requests));
+}
+
 struct leg *leg_find(const struct agent *agent, const struct sip_msg *request)
 {
     uint64_t tag;
@@ -17,8 +24,7 @@ struct leg *leg_find(const struct agent *agent, const struct sip_msg *request)
         return NULL;
     TABLE_EACH_WITH_KEY (node, &agent->legs, tag) {
         struct leg *leg = CONTAINER_OF(node, struct leg, node);
-        bool is_listening = leg->state != LEG_ENDED || (request->method == SIP_ACK && leg->invited);
-        if (is_listening && str_equal(leg->dialog.call_id, request->call_id) &&
+        if (is_findable(leg) && str_equal(leg->dialog.call_id, request->call_id) &&
             (str_equal_nocase(leg->dialog.remote_tag, request->from.tag) ||
              is_first_notify(leg, request)))
             return leg;
@@ -40,7 +46,7 @@ static struct sip_reply judge_timing(struct leg *leg, const struct sip_msg *requ
                                      struct buf *headers)
 {
     bool is_invite = request->method == SIP_INVITE;
-    if (!is_invite && !sip_sdp_of(request).ptr)
+    if (!is_invite && request->body.len == 0)
         return SIP_REPLY(0);
     if (leg->offering ||
         (is_invite ? leg->inviting != NULL : leg->session.state == SESSION_OFFER_SENT))
@@ -57,6 +63,8 @@ static struct sip_reply judge_timing(struct leg *leg, const struct sip_msg *requ
 static struct sip_reply judge(struct leg *leg, const struct sip_msg *request, struct buf *headers)
 {
     bool concerns_session = request->method == SIP_INVITE || request->method == SIP_UPDATE;
+    if (leg->state == LEG_ENDED)
+        return SIP_REPLY(481);
     if (request->cseq <= leg->dialog.remote_cseq && request->method != SIP_PRACK)
         return SIP_REPLY_BECAUSE(500, "CSeq Out Of Order");
     if (request->cseq > leg->dialog.remote_cseq)
@@ -105,7 +113,7 @@ static void receive_update(struct leg *leg, struct server_txn *txn)
     const struct sip_msg *update = server_txn_request(txn);
     leg_learn_abilities(leg, update);
     session_received(&leg->session, sip_sdp_of(update));
-    if (sip_sdp_of(update).ptr)
+    if (update->body.len > 0)
         leg->events->request(leg->owner, leg, txn);
     else
         leg_answer_offer(leg, txn, &SIP_REPLY(200));

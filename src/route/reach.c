@@ -74,6 +74,21 @@ static bool dial(struct router *router, struct link *link, const struct sip_uri 
     return router->wire->connect(router->wire, &link->flow, &server.identity);
 }
 
+/* The lasting name of the phone whose connection closed, while its binding is there to tell. */
+static struct str lost_instance(const struct list *bindings, const struct link *link)
+{
+    LIST_EACH (node, bindings)
+        if (binding_at(node)->flow.connection == link->party.last_connection)
+            return binding_instance(binding_at(node));
+    return STR_NONE;
+}
+
+static bool is_other_instance(const struct binding *binding, struct str instance)
+{
+    struct str own = binding_instance(binding);
+    return instance.ptr && own.ptr && !str_equal_nocase(own, instance);
+}
+
 /* How sure it is that a binding is the phone whose connection closed; 0 if it cannot be. */
 static int likeness_to_lost_phone(const struct binding *binding, const struct link *link,
                                   const struct sip_uri *target)
@@ -101,9 +116,10 @@ static bool find_reconnected(struct router *router, struct link *link, const str
     if (!bindings)
         return false;
 
+    struct str instance = lost_instance(bindings, link);
     LIST_EACH (node, bindings) {
         int likeness = likeness_to_lost_phone(binding_at(node), link, target);
-        if (likeness > best_likeness &&
+        if (likeness > best_likeness && !is_other_instance(binding_at(node), instance) &&
             router->wire->is_open(router->wire, &binding_at(node)->flow)) {
             best = binding_at(node);
             best_likeness = likeness;
@@ -112,6 +128,23 @@ static bool find_reconnected(struct router *router, struct link *link, const str
     if (best)
         link->flow = best->flow;
     return best != NULL;
+}
+
+/* A connection can die with no word to us. The sign is its Contact, registered on a newer one. */
+static void follow_contact(struct router *router, struct link *link, const struct sip_uri *target)
+{
+    const struct list *bindings = location_find(router->location, &link->party.user);
+    if (!bindings)
+        return;
+    LIST_EACH (node, bindings) {
+        const struct binding *binding = binding_at(node);
+        struct sip_uri contact;
+        if (binding->flow.listener == link->flow.listener &&
+            binding->flow.connection > link->flow.connection &&
+            sip_uri_parse(binding->contact, &contact) && sip_uri_same_resource(&contact, target) &&
+            router->wire->is_open(router->wire, &binding->flow))
+            link->flow = binding->flow;
+    }
 }
 
 static bool reach(void *owner, struct link *link, const struct sip_uri *next_hop)
@@ -126,6 +159,8 @@ static bool reach(void *owner, struct link *link, const struct sip_uri *next_hop
             link->flow.remote = named;
         return true;
     }
+    if (link->party.kind == PARTY_USER && next_hop)
+        follow_contact(router, link, next_hop);
     return router->wire->is_open(router->wire, &link->flow) ||
            (link->party.kind == PARTY_USER && find_reconnected(router, link, next_hop)) ||
            dial(router, link, next_hop, true);

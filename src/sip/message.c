@@ -86,14 +86,6 @@ bool sip_lists(const struct sip_msg *msg, enum sip_header_id id, struct str toke
     return false;
 }
 
-bool sip_asks_privacy(struct str value, struct str kind)
-{
-    for (; value.len > 0; value = str_skip(value, 1))
-        if (str_equal_nocase(sip_scan_token(&value), kind))
-            return true;
-    return false;
-}
-
 struct str sip_header_value(const struct sip_msg *msg, struct str name)
 {
     enum sip_header_id id = sip_header_named(name);

@@ -77,9 +77,6 @@ size_t sip_count_items(const struct sip_msg *msg, enum sip_header_id id);
 /* Whether a list such as Supported has this token, in any letter case. */
 bool sip_lists(const struct sip_msg *msg, enum sip_header_id id, struct str token);
 
-/* Whether the value of a Privacy header has this word (RFC 3323 section 4.2). */
-bool sip_asks_privacy(struct str value, struct str kind);
-
 /* The value of the first line of any header, known or not; or absent. */
 struct str sip_header_value(const struct sip_msg *msg, struct str name);
 

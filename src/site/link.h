@@ -30,6 +30,7 @@ struct link {
     struct flow flow;
     struct guard guard;
     struct spelling spelling;
+    bool is_denied_identity; /* of the other party, who withheld it when the dialog began */
 };
 
 /* That peer, or a stranger for NULL. */

@@ -133,6 +133,18 @@ def test_an_anonymous_caller_leaves_no_trace(site, rule, privacy):
         assert "Ann" not in message.head and "pbx.example" not in message.head
 
 
+@pytest.mark.parametrize("edit, privacy", [("", "id"), ("", "user"), ("anonymize()", None)])
+def test_an_identity_stays_withheld_for_the_whole_call(site, edit, privacy):
+    peers = Peers(site, edit and f'on.send "hide" {{ when = {{ method = "INVITE" }}, {edit} }}')
+    claim = {"P-Asserted-Identity": ASSERTED}
+    call = connect(peers.pbx, peers.partner, "sip:partner@example.com",
+                   {**claim, "Privacy": privacy})
+    call.callee.send("INFO")
+    peers.pbx.respond(peers.pbx.expect("INFO"), 200, claim)
+    for message in peers.partner.expect(200), hang_up(call.caller, call.callee, claim):
+        assert not message.lines("P-Asserted-Identity")
+
+
 def test_a_trusted_peer_still_learns_who_an_anonymized_user_is(site):
     peers = Peers(site, '''
         on.send "withhold" { when = { sender = "user" }, anonymize() }
@@ -158,3 +170,12 @@ def test_an_anonymous_user_proves_the_preferred_identity(site):
     alice.expect(403)
     alice.send(alice.make("MESSAGE", uri, hidden))
     alice.expect(403)
+
+
+def test_critical_privacy_that_we_cannot_give_gets_500(site):
+    peers = Peers(site, "")
+    for privacy in "session;critical", "id;x-new;critical", ["id", "session", "critical"]:
+        peers.pbx.request("MESSAGE", "sip:partner@example.com", {"Privacy": privacy})
+        assert "Privacy" in peers.pbx.expect(500).reason
+    for privacy in "session;x-new", "id;user;header;critical":
+        cross(peers.pbx, peers.partner, {"Privacy": privacy})

@@ -70,6 +70,17 @@ def test_the_bye_finds_a_phone_that_came_back_with_a_reinvite(site, pbx, transpo
     expect_bye(ours)
 
 
+@every_phone
+def test_the_bye_waits_for_a_phone_that_comes_back_in_the_dialog(site, pbx, transport, role):
+    alice = site.registered("alice", transport)
+    ours, theirs = call_with(alice, pbx, role)
+    alice.disconnect()
+    leave(theirs)
+    alice.submit(ours.make("INFO"))
+    alice.expect(481)
+    expect_bye(ours)
+
+
 def test_a_phone_hangs_up_on_its_new_connection(site, pbx):
     alice = site.registered("alice", "tls")
     ours, theirs = call_with(alice, pbx)
@@ -88,6 +99,14 @@ def test_the_bye_finds_a_phone_that_came_back_on_another_address(site, pbx):
     expect_bye(ours)
 
 
+def test_the_bye_finds_a_phone_whose_old_connection_died_unnoticed(site, pbx):
+    alice = site.registered("alice", "tcp")
+    ours, theirs = call_with(alice, pbx)
+    ours.agent = site.registered("alice", "tcp", host=alice.station.host)
+    leave(theirs)
+    expect_bye(ours)
+
+
 def test_the_bye_is_not_for_a_phone_that_was_there_before(site, pbx):
     desk, alice = site.registered("alice", "tcp"), site.registered("alice", "tcp")
     ours, theirs = call_with(alice, pbx)
@@ -95,6 +114,21 @@ def test_the_bye_is_not_for_a_phone_that_was_there_before(site, pbx):
     leave(theirs)
     desk.expect_nothing()
     alice.register()
+    expect_bye(ours)
+
+
+def test_the_bye_is_not_for_a_phone_with_another_instance(site, pbx):
+    def register(phone, number):
+        phone.register({"Contact": f'<{phone.contact}>;+sip.instance="<urn:x:{number}>"'})
+
+    alice, desk = site.phone("alice", "tcp"), site.phone("alice", "tcp")
+    register(alice, 1)
+    ours, theirs = call_with(alice, pbx)
+    register(desk, 2)
+    alice.disconnect()
+    leave(theirs)
+    desk.expect_nothing()
+    register(alice, 1)
     expect_bye(ours)
 
 

@@ -181,6 +181,21 @@ def test_a_call_s_bodies_cross_byte_for_byte(site, wrap, kind):
         exchange(2, {}, sdp("pbx", 2))
 
 
+def test_an_update_s_unknown_body_crosses(alice, pbx):
+    call, kind = connect(alice, pbx, URI), {"Content-Type": "application/pkcs7-mime"}
+    call.caller.send("UPDATE", kind, EVERY_BYTE)
+    update = pbx.expect("UPDATE")
+    assert update.body == EVERY_BYTE
+    call.callee.send("UPDATE", kind, EVERY_BYTE)
+    pbx.expect(491)
+    pbx.respond(update, 200, kind, EVERY_BYTE[::-1])
+    assert alice.expect(200).body == EVERY_BYTE[::-1]
+
+    call.caller.send("UPDATE", kind, EVERY_BYTE)
+    pbx.respond(pbx.expect("UPDATE"), 415)
+    alice.expect(415)
+
+
 def test_only_an_extension_that_we_lack_gets_420(alice, pbx):
     for method in "MESSAGE", "OPTIONS", "SUBSCRIBE", "PUBLISH":
         alice.send(alice.make(method, URI, {"Require": ["timer, warp", "100rel", "teleport"]}))

@@ -192,6 +192,35 @@ TEST(so_has_a_call)
     rig_finish(rig);
 }
 
+static const struct sent *subscribed(struct rig *rig, struct str *tag)
+{
+    rig_request(rig, "SUBSCRIBE", 1, "z9hG4bK1", STR(""));
+    const struct sent *subscribe = rig_expect(rig, &rig->b, "SUBSCRIBE");
+    rig_respond(rig, subscribe, 200, 1, "Expires: 600\r\n");
+    *tag = rig_expect(rig, &rig->a, "SIP/2.0 200")->msg.to.tag;
+    return subscribe;
+}
+
+TEST(a_subscription_lasts_as_long_as_its_latest_grant)
+{
+    struct str tag;
+    struct rig *rig = rig_new(RIG_SITE("tcp") RIG_A_TO_B);
+    const struct sent *subscribe = subscribed(rig, &tag);
+    rig_wait(rig, SECONDS(590));
+    rig_request(rig, "SUBSCRIBE", 2, "z9hG4bK2", tag);
+    rig_respond(rig, rig_expect(rig, &rig->b, "SUBSCRIBE"), 200, 1, "Expires: 100\r\n");
+    rig_expect(rig, &rig->a, "SIP/2.0 200");
+
+    rig_wait(rig, SECONDS(100));
+    rig_request_from_callee(rig, subscribe, 1, "NOTIFY", 1, "z9hG4bKb");
+    rig_respond(rig, rig_expect(rig, &rig->a, "NOTIFY"), 200, 1, "");
+    rig_expect(rig, &rig->b, "SIP/2.0 200");
+    rig_wait(rig, SECONDS(33));
+    rig_request_from_callee(rig, subscribe, 1, "NOTIFY", 2, "z9hG4bKc");
+    rig_expect(rig, &rig->b, "SIP/2.0 481");
+    rig_finish(rig);
+}
+
 TEST(shutting_down_frees_calls_in_every_state)
 {
     rig_free(ringing(UDP).rig);
@@ -217,6 +246,7 @@ int main(void)
         cmocka_unit_test(a_bye_during_a_reinvite),
         cmocka_unit_test(ringing_has_a_limit),
         cmocka_unit_test(so_has_a_call),
+        cmocka_unit_test(a_subscription_lasts_as_long_as_its_latest_grant),
         cmocka_unit_test(shutting_down_frees_calls_in_every_state),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
