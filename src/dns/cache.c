@@ -16,6 +16,8 @@ struct entry {
     struct dns_cache *cache;
     struct dns_question question;
     bool is_asking;
+    bool was_answered;
+    bool is_stale; /* the servers have failed since, so nobody waits for the next try */
     struct list waiters;
     struct dns_answer answer;
     struct dns_record *records; /* the answer's */
@@ -45,9 +47,12 @@ static uint32_t store(struct entry *entry, const struct dns_answer *answer)
     struct dns_record *records = size > 0 ? malloc(size) : NULL;
     if (answer->has_failed || (size > 0 && !records)) {
         free(records);
+        entry->is_stale = entry->was_answered;
         return FAILURE_TTL;
     }
 
+    entry->was_answered = true;
+    entry->is_stale = false;
     free(entry->records);
     entry->records = records ? memcpy(records, answer->records, size) : NULL;
     entry->answer = (struct dns_answer){.count = answer->count, .records = records};
@@ -109,7 +114,7 @@ const struct dns_answer *dns_cache_get(struct dns_cache *cache, enum dns_type ty
         timer_stop(&entry->eviction);
         cache->source->ask(cache->source, &entry->question);
     }
-    if (entry->expires > waiter->since) {
+    if (entry->expires > waiter->since || entry->is_stale) {
         waiter->expires = entry->expires < waiter->expires ? entry->expires : waiter->expires;
         return &entry->answer;
     }

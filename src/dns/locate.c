@@ -6,6 +6,7 @@ struct locator {
     struct dns_cache *cache;
     struct dns_waiter *waiter;
     struct places *places;
+    unsigned transports;
     bool is_waiting;
     bool has_srv;
 };
@@ -44,6 +45,9 @@ static void put_in_order(struct locator *locator, const struct dns_answer *answe
 
 static void add_service(struct locator *locator, struct str name, enum transport transport)
 {
+    if (!(locator->transports & 1U << transport))
+        return;
+
     size_t order[DNS_MOST_RECORDS];
     const struct dns_answer *servers = look_up(locator, DNS_SRV, name);
     put_in_order(locator, servers, order);
@@ -95,10 +99,10 @@ void dns_waiter_start(struct dns_waiter *waiter, const struct dns_cache *cache,
         .wake = wake, .since = cache->runtime->timers.now, .expires = INT64_MAX};
 }
 
-bool dns_locate(struct dns_cache *cache, const struct endpoint *endpoint, struct dns_waiter *waiter,
-                struct places *places)
+bool dns_locate(struct dns_cache *cache, const struct endpoint *endpoint, unsigned transports,
+                struct dns_waiter *waiter, struct places *places)
 {
-    struct locator locator = {cache, waiter, places, false, false};
+    struct locator locator = {cache, waiter, places, transports, false, false};
     places->items[0].transport = endpoint->transport;
     places->count = endpoint_addr(endpoint, &places->items[0].addr);
     if (places->count > 0)

@@ -9,8 +9,10 @@
 void dns_waiter_start(struct dns_waiter *waiter, const struct dns_cache *cache,
                       void (*wake)(struct dns_waiter *));
 
-/* False while an answer is missing. It keeps no state: each call begins again from the cache. */
+/* False while an answer is missing. It keeps no state: each call begins again from the cache.
+ * `transports` has the bit 1 << transport for each that we could use; records for others count as
+ * absent (RFC 3263 section 4.1). */
 MUST_CHECK bool dns_locate(struct dns_cache *cache, const struct endpoint *endpoint,
-                           struct dns_waiter *waiter, struct places *places);
+                           unsigned transports, struct dns_waiter *waiter, struct places *places);
 
 #endif

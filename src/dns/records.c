@@ -2,17 +2,32 @@
 
 #include <ares.h>
 
+/* When there is no more room, the record that would be tried last gives way. Returns the count. */
+static size_t keep(struct dns_record records[], size_t count, const struct dns_record *record)
+{
+    if (count < DNS_MOST_RECORDS) {
+        records[count] = *record;
+        return count + 1;
+    }
+    struct dns_record *last = records;
+    for (size_t i = 1; i < count; i++)
+        last = records[i].priority > last->priority ? &records[i] : last;
+    if (record->priority < last->priority)
+        *last = *record;
+    return count;
+}
+
 size_t records_read_srv(const unsigned char *reply, int length, struct dns_record records[])
 {
     size_t count = 0;
     struct ares_srv_reply *list = NULL;
     if (ares_parse_srv_reply(reply, length, &list) != ARES_SUCCESS)
         return 0;
-    for (const struct ares_srv_reply *srv = list; srv && count < DNS_MOST_RECORDS;
-         srv = srv->next) {
-        records[count] = (struct dns_record){
+    for (const struct ares_srv_reply *srv = list; srv; srv = srv->next) {
+        struct dns_record record = {
             .priority = srv->priority, .weight = srv->weight, .addr.port = srv->port};
-        count += str_copy(str_from(srv->host), records[count].name, DNS_NAME_SIZE);
+        if (str_copy(str_from(srv->host), record.name, DNS_NAME_SIZE))
+            count = keep(records, count, &record);
     }
     ares_free_data(list);
     return count;
@@ -36,12 +51,11 @@ size_t records_read_naptr(const unsigned char *reply, int length, struct dns_rec
     struct ares_naptr_reply *list = NULL;
     if (ares_parse_naptr_reply(reply, length, &list) != ARES_SUCCESS)
         return 0;
-    for (const struct ares_naptr_reply *naptr = list; naptr && count < DNS_MOST_RECORDS;
-         naptr = naptr->next) {
-        struct dns_record *record = &records[count];
-        *record = (struct dns_record){.priority = (uint32_t)naptr->order << 16 | naptr->preference};
-        count += read_service(naptr, &record->transport) &&
-                 str_copy(str_from(naptr->replacement), record->name, DNS_NAME_SIZE);
+    for (const struct ares_naptr_reply *naptr = list; naptr; naptr = naptr->next) {
+        struct dns_record record = {.priority = (uint32_t)naptr->order << 16 | naptr->preference};
+        if (read_service(naptr, &record.transport) &&
+            str_copy(str_from(naptr->replacement), record.name, DNS_NAME_SIZE))
+            count = keep(records, count, &record);
     }
     ares_free_data(list);
     return count;

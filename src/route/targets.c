@@ -99,6 +99,23 @@ static void gather_registered(struct gathering *gathering)
             add_binding(gathering, &aor, binding_at(node));
 }
 
+unsigned targets_transports(const struct site *site, const struct zone *zone)
+{
+    unsigned transports = 0;
+    for (size_t i = 0; i < site->listener_count; i++)
+        if (!zone || strcmp(site->listeners[i].zone, zone->name) == 0)
+            transports |= 1U << site->listeners[i].transport;
+    return transports;
+}
+
+static bool locate(const struct gathering *gathering, const struct endpoint *endpoint,
+                   const struct zone *zone, struct places *places)
+{
+    struct router *router = gathering->router;
+    return dns_locate(router->names, endpoint, targets_transports(router_site(router), zone),
+                      gathering->waiter, places);
+}
+
 static void add_server(struct gathering *gathering, struct target *target, const struct zone *zone,
                        const struct place *place)
 {
@@ -165,7 +182,7 @@ static bool gather_peer(struct gathering *gathering)
                             .route = str_from(peer->status.service_route),
                             .identity = peer->identity};
     struct endpoint endpoint = endpoint_at_peer(peer, target.route);
-    if (!dns_locate(gathering->router->names, &endpoint, gathering->waiter, &places))
+    if (!locate(gathering, &endpoint, peer->zone, &places))
         return false;
     if (endpoint.host.ptr == peer->address.host.ptr)
         peer_learn_places(router_site(gathering->router), peer, &places);
@@ -186,7 +203,9 @@ static const struct zone *zone_for(const struct gathering *gathering, const stru
     const struct zone *own = site_zone_of(site, addr);
     if (gathering->lead->kind != DESTINATION_DNS)
         return named ? named : own;
-    return !named || (own && own != named) ? (named ? NULL : own) : named;
+    if (!named)
+        return own;
+    return own && own != named ? NULL : named;
 }
 
 static bool gather_uri(struct gathering *gathering)
@@ -202,7 +221,8 @@ static bool gather_uri(struct gathering *gathering)
         gathering->targets->refusal = 404;
         return true;
     }
-    if (!dns_locate(gathering->router->names, &endpoint, gathering->waiter, &places))
+    const struct zone *named = site_zone(router_site(gathering->router), gathering->lead->zone);
+    if (!locate(gathering, &endpoint, named, &places))
         return false;
 
     if (!target.uri.user.ptr || gathering->lead->user.ptr)

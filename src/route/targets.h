@@ -36,6 +36,9 @@ struct targets {
     bool lacked_memory;
 };
 
+/* What a zone listens on, or with NULL any zone, as dns_locate() takes it. */
+unsigned targets_transports(const struct site *site, const struct zone *zone);
+
 /* Fills in `targets`, in order. False while it waits for DNS, and must be called again. */
 MUST_CHECK bool targets_gather(struct targets *targets, struct router *router,
                                const struct inbound *inbound, const struct lead *lead,

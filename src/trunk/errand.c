@@ -1,5 +1,7 @@
 #include "trunk/errand.h"
 
+#include "route/targets.h"
+
 static void forget_request(struct errand *errand)
 {
     if (errand->request) {
@@ -77,7 +79,9 @@ static void try_next(struct errand *errand)
 static void locate(struct dns_waiter *waiter)
 {
     struct errand *errand = CONTAINER_OF(waiter, struct errand, waiter);
-    if (dns_locate(errand->router->names, &errand_peer(errand)->address, waiter, &errand->places))
+    const struct peer *peer = errand_peer(errand);
+    unsigned transports = targets_transports(router_site(errand->router), peer->zone);
+    if (dns_locate(errand->router->names, &peer->address, transports, waiter, &errand->places))
         try_next(errand);
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "route/targets.h"
 #include "trunk/trunk.h"
 
 struct trunk {
@@ -35,7 +36,8 @@ static void look_up(struct dns_waiter *waiter)
     struct runtime *runtime = trunk->router->runtime;
     const struct peer *peer = peer_of(trunk);
     struct places places;
-    if (!dns_locate(trunk->router->names, &peer->address, waiter, &places))
+    unsigned transports = targets_transports(router_site(trunk->router), peer->zone);
+    if (!dns_locate(trunk->router->names, &peer->address, transports, waiter, &places))
         return;
 
     if (places.count == 0 && !trunk->is_lost)
