@@ -96,6 +96,8 @@ local function target_of(value, zone, weight)
   if kinds[value] then return { kind = kinds[value], weight = weight } end
   if type(value) ~= "string" then
     report.fail(nil, "bridge needs a target: a peer's name in quotes, a URI, registered or dns")
+  elseif kinds[api[value]] then
+    report.fail(nil, "%s is a target of its own, written without quotes", value)
   elseif value:find(":", 1, true) then
     local endpoint, problem = syntax.uri(value)
     if not endpoint then report.fail(nil, '"%s" %s', value, problem) end
@@ -105,18 +107,28 @@ local function target_of(value, zone, weight)
   return { kind = "peer", name = value, weight = weight }
 end
 
+---Gaps count, so that a target after one is not lost in silence.
+local function last_index(list)
+  local last = 0
+  for key in pairs(list) do
+    if math.type(key) == "integer" and key > last then last = key end
+  end
+  return last
+end
+
 local function with_options(list)
+  local count = last_index(list)
   local verdict = shape.named_fields(list, bridge_options, "bridge")
   local weights = verdict.weights or {}
-  if #list > MOST_TARGETS then
+  if count > MOST_TARGETS then
     report.fail(nil, "bridge takes at most %d targets", MOST_TARGETS)
-  elseif verdict.weights and #weights ~= #list then
-    report.fail(nil, "bridge has %d targets and %d weights", #list, #weights)
+  elseif verdict.weights and #weights ~= count then
+    report.fail(nil, "bridge has %d targets and %d weights", count, #weights)
   elseif verdict.zone then
     agenda.later(function(place) site.find("zone", verdict.zone, place) end)
   end
   verdict.targets = {}
-  for index = 1, math.max(#list, 1) do
+  for index = 1, math.max(count, 1) do
     verdict.targets[index] = target_of(list[index], verdict.zone, weights[index])
   end
   return verdict

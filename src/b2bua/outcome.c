@@ -4,17 +4,36 @@
 
 #include "base/pack.h"
 
-/* Lower is better: 6xx, then the lowest class, and a target's own word before our guess. */
-static unsigned rank(unsigned status, bool is_ours)
+enum worth {
+    SAYS_WHAT_TO_MEND,
+    SAYS_WHY,
+    SAYS_LITTLE,
+    IS_OUR_GUESS,
+    WORTHS
+};
+
+/* A challenge is of no use to the sender, who cannot answer it through us. */
+static enum worth worth_of(unsigned cause)
+{
+    if (cause == 415 || cause == 420 || cause == 484)
+        return SAYS_WHAT_TO_MEND;
+    if (cause == 401 || cause == 407 || cause == 408 || cause == 480 || cause == 503)
+        return SAYS_LITTLE;
+    return SAYS_WHY;
+}
+
+/* Lower is better: 6xx, then the lowest class, and within a class what tells the sender most. */
+static unsigned rank(unsigned status, unsigned cause, bool is_ours)
 {
     unsigned class = status / 100;
-    return (class == 6 ? 0 : class) * 2 + is_ours;
+    return (class == 6 ? 0 : class) * WORTHS + (is_ours ? IS_OUR_GUESS : worth_of(cause));
 }
 
 static void consider(struct outcome *outcome, struct sip_reply reply, unsigned cause, bool is_ours)
 {
     if (outcome->reply.status && !outcome->is_superseded &&
-        rank(reply.status, is_ours) >= rank(outcome->reply.status, outcome->is_ours))
+        rank(reply.status, cause, is_ours) >=
+            rank(outcome->reply.status, outcome->cause, outcome->is_ours))
         return;
     outcome_destroy(outcome);
     outcome->storage = PACK(&reply.reason, &reply.content.headers, &reply.content.body);

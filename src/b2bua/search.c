@@ -153,9 +153,11 @@ static struct sip_reply judge_failure(struct search *search)
     struct outcome *outcome = &search->outcome;
     const struct target *target = search->last_tried;
     search->last_tried = NULL;
-    if (hunt_is_forking(&search->hunt) && outcome->reply.status < 600)
+    if (outcome->reply.status >= 600)
+        hunt_stop_forking(&search->hunt);
+    if (hunt_is_forking(&search->hunt))
         return SIP_REPLY(0);
-    if (hunt_is_forking(&search->hunt) || !hunt_has_more(&search->hunt))
+    if (!hunt_has_more(&search->hunt))
         return outcome->reply;
 
     enum verdict_kind kind =

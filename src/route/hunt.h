@@ -47,4 +47,10 @@ static inline bool hunt_is_forking(const struct hunt *hunt)
            hunt->targets.items[0]->link.party.kind == PARTY_USER;
 }
 
+static inline void hunt_stop_forking(struct hunt *hunt)
+{
+    if (hunt_is_forking(hunt))
+        hunt->taken = hunt->targets.count;
+}
+
 #endif
