@@ -60,13 +60,23 @@ local login_fields = shape.record({
 ---A password's file is read only by the daemon, since whoever runs the other commands may not read it.
 settings.reads_secrets = false
 
+local function password_in(path, place)
+  local text, problem = core.read(path)
+  if not text then shape.reject(place, "password_file", nil, "%s", problem) end
+  return text:match "^[^\r\n]+"
+    or shape.reject(place, "password_file", nil, "%s has no password on its first line", path)
+end
+
 local function credentials(value, name, place)
+  -- The usual complaint would quote the value, and put a password in the log.
+  if type(value) ~= "table" or #value > 0 then
+    shape.reject(place, name, nil, 'credentials must be like { user = "...", password = "..." }')
+  end
   local login = login_fields(value, name, place)
   if (login.password == nil) == (login.password_file == nil) then
     shape.reject(place, name, nil, "credentials needs either password or password_file")
   elseif login.password_file and settings.reads_secrets then
-    local text, problem = core.read(login.password_file)
-    login.password = text and text:match "^[^\n]*" or shape.reject(place, "password_file", nil, "%s", problem)
+    login.password = password_in(login.password_file, place)
   end
   return login
 end
@@ -78,7 +88,12 @@ local registration_fields = shape.record({
   expires = shape.integer(2, 86400),
 }, { "aor" })
 
+local is_registration = shape.that('like "12345@carrier.example", or { aor = "...", expires = 600 }', function(value)
+  return type(value) == "string" or type(value) == "table"
+end)
+
 local function registration(value, name, place)
+  is_registration(value, name, place)
   local checked = registration_fields(type(value) == "string" and { aor = value } or value, name, place)
   checked.expires = checked.expires or 3600
   return checked

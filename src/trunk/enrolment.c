@@ -93,36 +93,43 @@ static void take_success(struct enrolment *enrolment, const struct peer *peer,
     again_after(enrolment, half > SHORTEST_PAUSE ? half : SHORTEST_PAUSE);
 }
 
-static void done(struct errand *errand, const struct sip_msg *response)
+static void take_failure(struct enrolment *enrolment, const struct peer *peer,
+                         const struct sip_msg *response)
 {
-    struct enrolment *enrolment = enrolment_of(errand);
-    const struct peer *peer = errand_peer(errand);
-    if (response && sip_is_success(response->status)) {
-        take_success(enrolment, peer, response);
-        return;
-    }
-
-    uint32_t shortest = response && response->status == 423
-                            ? sip_leading_number(response->first[SIP_H_MIN_EXPIRES], 0)
-                            : 0;
-    if (shortest > enrolment->expires && shortest <= LONGEST_EXPIRY) {
-        enrolment->expires = shortest;
-        again_after(enrolment, 0);
-        return;
-    }
-
+    struct router *router = enrolment->errand.router;
+    if (response) /* RFC 3608 section 6.1 */
+        peer_status(router_site(router), peer)->service_route[0] = '\0';
     enrolment->is_registered = false;
     enrolment->failures += enrolment->failures < MOST_DOUBLINGS;
+
     uint32_t pause = 1U << enrolment->failures;
     uint32_t asked = response ? sip_leading_number(response->first[SIP_H_RETRY_AFTER], 0) : 0;
     pause = asked > pause && asked <= LONGEST_EXPIRY ? asked : pause;
-    log_warning(
-        errand->router->runtime->log, "cannot register with peer \"%s\": %.*s; next try in %u s",
-        peer->name,
-        STR_ARG(response ? str_head(response->text, strlen("SIP/2.0 200 ") + response->reason.len)
-                         : STR("no answer")),
-        pause);
+
+    struct str why = STR("no answer");
+    if (response && sip_is_success(response->status))
+        why = STR("it grants no time");
+    else if (response)
+        why = str_head(response->text, strlen("SIP/2.0 200 ") + response->reason.len);
+    log_warning(router->runtime->log, "cannot register with peer \"%s\": %.*s; next try in %u s",
+                peer->name, STR_ARG(why), pause);
     again_after(enrolment, SECONDS(pause));
+}
+
+static void done(struct errand *errand, const struct sip_msg *response)
+{
+    struct enrolment *enrolment = enrolment_of(errand);
+    uint32_t shortest = response && response->status == 423
+                            ? sip_leading_number(response->first[SIP_H_MIN_EXPIRES], 0)
+                            : 0;
+    if (response && sip_is_success(response->status) && seconds_granted(enrolment, response) > 0) {
+        take_success(enrolment, errand_peer(errand), response);
+    } else if (shortest > enrolment->expires && shortest <= LONGEST_EXPIRY) {
+        enrolment->expires = shortest;
+        again_after(enrolment, 0);
+    } else {
+        take_failure(enrolment, errand_peer(errand), response);
+    }
 }
 
 void enrolment_start(struct enrolment *enrolment, struct errand errand)
