@@ -43,6 +43,14 @@ local function header_lines(value, name, place)
   return lines
 end
 
+local function responses(value, name, place)
+  local list = {}
+  for _, target in ipairs(shape.names_of(value, name, "{ carrier = 503 }", place)) do
+    list[#list + 1] = { target = target, status = shape.integer(300, 699)(value[target], target, place) }
+  end
+  return list
+end
+
 local test_fields = shape.record({
   request = shape.text_that("text", function(text) return text ~= "" end),
   from = shape.text,
@@ -54,6 +62,7 @@ local test_fields = shape.record({
   clock = shape.text,
   headers = header_lines,
   bindings = bindings,
+  responses = responses,
   users = shape.list_of(shape.text),
   expect = expectations.shape,
 }, { "request", "expect" })

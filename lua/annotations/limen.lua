@@ -335,6 +335,7 @@ function quote(text) end
 ---@field headers table<string, string|string[]>?
 ---@field bindings table<string, StatedBinding|StatedBinding[]>?
 ---@field users string[]?
+---@field responses table<string, integer>? the status with which each target refuses
 ---@field clock string?
 ---@field expect Expectations
 

@@ -13,9 +13,8 @@ on.request "other numbers go to the carrier" {
   when = { sender = "user", number = true },
   function(req) return bridge { "carrier", "backup", user = req.number, failover_timeout = 4 } end }
 
--- A time-out, a transport error or 503 leads to the backup. So that any fault of the carrier's does:
---
--- on.failure "the carrier is unwell" { when = { to_peer = "carrier", status = "5*" }, next_target() }
+-- By default only a time-out, a transport error or 503 leads to the backup.
+on.failure "the carrier is unwell" { when = { to_peer = "carrier", status = "5*" }, next_target() }
 
 on.send "calls out show the main number" {
   when = { to_peer = { "carrier", "backup" }, target_user = true },

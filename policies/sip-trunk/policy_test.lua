@@ -13,6 +13,11 @@ test "a forwarded call says who forwarded it" {
   expect = { target = "carrier", headers = { Diversion = "<sip:+49301234501@example.com>" } },
 }
 
+test "a fault of the carrier's leads to the backup" {
+  request = "0891234567", from = "alice", responses = { carrier = 500 },
+  expect = { target = { "carrier", "backup" } },
+}
+
 test "our number rings its user" {
   request = "sip:+49301234502@192.0.2.1", peer = "carrier", bindings = { bob = "udp" },
   expect = { target = "sip:bob@*" },

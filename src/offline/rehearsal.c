@@ -7,6 +7,7 @@
 #include "auth/credentials.h"
 #include "border/border.h"
 #include "location/rows.h"
+#include "offline/far_ends.h"
 #include "offline/report.h"
 #include "offline/scenario.h"
 
@@ -27,6 +28,7 @@ struct rehearsal {
     struct report report;
     struct observer observer;
     struct sip_msg *challenge; /* the latest */
+    struct far_ends far_ends;
 };
 
 static struct rehearsal *rehearsal_of(struct wire *wire)
@@ -43,12 +45,16 @@ static bool transmit(struct wire *wire, const struct flow *flow, struct str byte
         return false;
 
     /* A refusal echoes the faults of its request. */
-    if (sip_parse(copy, bytes.len, &msg) || msg.status)
+    bool is_sound = sip_parse(copy, bytes.len, &msg);
+    bool is_hop = is_sound && msg.is_request && msg.method != SIP_ACK && msg.method != SIP_CANCEL;
+    if (is_hop || msg.status)
         report_message(&rehearsal->report, flow, &msg);
+    bool is_heard = !is_hop || far_ends_hear(&rehearsal->far_ends,
+                                             report_target_name(&rehearsal->report), flow, &msg);
     if (!rehearsal->challenge && (msg.status == 401 || msg.status == 407))
         rehearsal->challenge = sip_msg_copy(&msg);
     free(copy);
-    return true;
+    return is_heard;
 }
 
 static bool is_open(struct wire *wire, const struct flow *flow)
@@ -179,6 +185,7 @@ static void deliver(struct rehearsal *rehearsal, const struct sip_msg *request)
 {
     const struct wire_events *events = &rehearsal->border->events;
     events->received(events->owner, &rehearsal->scenario.flow, request);
+    far_ends_respond(&rehearsal->far_ends, events);
 }
 
 /* The credentials go first, ahead of any that a pasted message has. */
@@ -247,6 +254,7 @@ json_t *rehearse(struct config *config, const json_t *statement, enum rehearsal_
     };
     BUF_LOCAL(message, SIP_MAX_MESSAGE);
     make_up_peer_addresses(config->site);
+    far_ends_init(&rehearsal.far_ends, json_object_get(statement, "responses"));
 
     bool ok = (rehearsal.runtime || FAIL_NO_MEMORY(error)) &&
               scenario_read(&rehearsal.scenario, &message, statement, config->site, error);

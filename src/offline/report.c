@@ -81,16 +81,21 @@ static const char *granting_rule(const struct report *report, const struct flow 
     return NULL;
 }
 
+struct str report_target_name(const struct report *report)
+{
+    const struct party *party = &report->target->link.party;
+    if (party->kind == PARTY_STRANGER)
+        return report->target->uri.text;
+    return party->kind == PARTY_PEER ? str_from(party->peer) : STR("registered");
+}
+
 static json_t *describe_hop(const struct report *report, const struct flow *flow,
                             const struct sip_msg *msg)
 {
     const struct link *link = &report->target->link;
-    struct str target = link->party.kind == PARTY_PEER   ? str_from(link->party.peer)
-                        : link->party.kind == PARTY_USER ? STR("registered")
-                                                         : report->target->uri.text;
     /* clang-format off */
     return json_pack("{so so so ss ss ss so so}",
-        "target", json_text(target),
+        "target", json_text(report_target_name(report)),
         "uri", json_text(msg->uri.text),
         "zone", json_c_text(flow->listener->zone),
         "transport", transport_name(flow_transport(flow)),

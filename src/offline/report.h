@@ -24,6 +24,9 @@ void report_init(struct report *report, const struct router *router, const struc
 void report_target(void *owner, const struct target *target);
 void report_decision(void *owner, const struct question *question, const struct ruling *ruling);
 
+/* Of the request that is about to leave: a peer's name, "registered" or a URI. */
+struct str report_target_name(const struct report *report);
+
 void report_message(struct report *report, const struct flow *flow, const struct sip_msg *msg);
 
 #endif

@@ -2,7 +2,8 @@
  *
  * The statement is a JSON object, from `limen explain` or lua/testing.lua: `request`, and
  * optionally `from`, `peer`, `zone`, `transport`, `source`, `identity`, `clock`, `headers` (a list
- * of lines), `users`, and `bindings` (a list of { aor, over, contact, zone }). */
+ * of lines), `users`, `bindings` (a list of { aor, over, contact, zone }) and `responses`
+ * (a list of { target, status }). */
 #ifndef LIMEN_OFFLINE_SCENARIO_H
 #define LIMEN_OFFLINE_SCENARIO_H
 

@@ -55,6 +55,10 @@ static void put_bridge(struct buf *out, const struct verdict *verdict)
         buf_put_text(out, ", user = ");
         put_quoted(out, verdict->user);
     }
+    if (verdict->zone.ptr) {
+        buf_put_text(out, ", zone = ");
+        put_quoted(out, verdict->zone);
+    }
 }
 
 void explain_put_verdict(struct buf *out, const struct verdict *verdict)

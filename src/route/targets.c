@@ -194,8 +194,7 @@ static bool gather_peer(struct gathering *gathering)
     return true;
 }
 
-/* With `dns` the sender chooses the address, and must not choose one on another side of the border.
- */
+/* With `dns` the sender chooses the address, and must not choose the side of the border too. */
 static const struct zone *zone_for(const struct gathering *gathering, const struct addr *addr)
 {
     const struct site *site = router_site(gathering->router);
@@ -204,7 +203,7 @@ static const struct zone *zone_for(const struct gathering *gathering, const stru
     if (gathering->lead->kind != DESTINATION_DNS)
         return named ? named : own;
     if (!named)
-        return own;
+        named = site_zone(site, str_from(gathering->inbound->link.flow.listener->zone));
     return own && own != named ? NULL : named;
 }
 

@@ -64,6 +64,23 @@ def test_a_refusal_does_not_pass_for_a_clean_request(site, pbx, expected):
     assert result.returncode == 0, result.stdout
 
 
+def test_a_test_can_make_targets_fail(site):
+    site.peer("a"), site.peer("b"), site.peer("c")
+    site.write('on.request "r" { bridge { "a", "b", "c" } }\n'
+               'on.failure "busy" { when = { to_peer = "a", status = 486 }, next_target() }')
+    result = run_tests(site, f"""test "t" {{ {CALL.replace("sips", "sip")},
+        responses = {{ a = 486, b = 404 }}, expect = {{ target = {{ "a", "b" }}, status = 404 }} }}""")
+    assert (result.returncode, "No test reached" in result.stdout) == (0, False), result.stdout
+
+
+def test_dns_keeps_to_the_senders_zone_unless_the_rule_names_one(site, pbx):
+    site.write('on.request "r" { bridge(dns) }')
+    report = explained(site, f"sip:1@{pbx.address}", "--from", "alice", "--zone", "outside")
+    assert (report["hops"], report["response"]["status"]) == ([], 503)
+    report = explained(site, f"sip:1@{pbx.address}", "--from", "alice", "--zone", "inside")
+    assert report["hops"][0]["zone"] == "inside"
+
+
 def test_a_past_call_is_explained_while_the_policy_is_broken(site, pbx):
     site.run()
     alice = site.phone("alice")
