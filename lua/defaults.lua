@@ -3,11 +3,18 @@
 on.register "default: users register their own address" { when = { own_aor = true }, accept() }
 on.register "default: no other registration" { deny(403) }
 
+on.request "default: a peer reaches the flow that its token names" {
+  when = { sender = "peer", to_flow = true }, proxy(flow) }
 on.request "default: our domains go to registered phones" {
   when = { our_domain = true }, bridge(registered) }
 on.request "default: no other request" { deny(403) }
 
 on.downgrade "default: no downgrade" { deny() }
+
+on.upgrade "default: no upgrade" { deny() }
+
+on.record_route "default: two entries where the sides differ" { when = { sides_differ = true }, double() }
+on.record_route "default: one entry" { single() }
 
 on.failure "default: try the next after a time-out, a transport error or 503" {
   when = { status = { 408, 503 } }, next_target() }

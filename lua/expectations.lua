@@ -17,7 +17,7 @@ local function header_patterns(value, name, place)
 end
 
 local fields = shape.record {
-  verdict = shape.one_of { "bridge", "accept", "deny", "error" },
+  verdict = shape.one_of { "bridge", "proxy", "redirect", "accept", "forward", "deny", "error" },
   rule = shape.list_of(shape.text),
   downgrade = or_false(shape.one_of { "allow", "deny" }),
   status = shape.integer(200, 699),
@@ -163,7 +163,8 @@ function expectations.unmet(expected, outcome)
 
   -- A refusal lacks any header and weakens no hop, so it passes for neither unless it is expected.
   local is_refused = #outcome.hops == 0 and outcome.response and outcome.response.status >= 300
-  local foresees_it = expected.status or expected.verdict == "deny" or expected.downgrade == "deny"
+  local foresees_it = expected.status or expected.downgrade == "deny"
+    or expected.verdict == "deny" or expected.verdict == "redirect" and is_refused and outcome.response.status < 400
   if #problems == 0 and is_refused and not foresees_it and (expected.headers or expected.floor or expected.hop) then
     problems[1] = "nothing was sent on: " .. fate(outcome)
   end

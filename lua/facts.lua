@@ -12,7 +12,7 @@ local facts = {}
 ---@field form { [1]: string, [2]: string }? a Lua pattern that its values fit, with ? for any digit; and an example
 ---@field only table<string, boolean>? the decisions that have it; all if nil
 
-local onward = { downgrade = true, failure = true, send = true }
+local onward = { downgrade = true, upgrade = true, record_route = true, failure = true, send = true }
 
 local function lower_domain(address)
   return (address:gsub("@.*", string.lower))
@@ -51,6 +51,7 @@ facts.all = {
   floor = { kind = "text", choices = { "none", "tls", "sips" } },
   body_signed = { kind = "boolean" },
   depth = { kind = "number" },
+  to_flow = { kind = "boolean" },
 
   time = { kind = "time" },
   weekday = { kind = "text", choices = { "mon", "tue", "wed", "thu", "fri", "sat", "sun" } },
@@ -61,11 +62,12 @@ facts.all = {
   hop = { kind = "text", choices = { "clear", "tls", "sips" }, only = onward },
   party = { kind = "text", choices = { "phone", "peer", "other" }, only = onward },
   cause = {
-    kind = "text", choices = { "request", "contact" }, only = { downgrade = true },
-    planned = { "register", "redirect", "refer", "replaces", "join", "3pcc", "media", "keys" },
+    kind = "text", choices = { "request", "contact", "register", "redirect" }, only = { downgrade = true },
+    planned = { "refer", "replaces", "join", "3pcc", "media", "keys" },
   },
   target_user = { kind = "text", only = onward },
   target_domain = { kind = "text", fold = host, only = onward },
+  sides_differ = { kind = "boolean", only = { record_route = true } },
   status = { kind = "number", form = { "^[1-6?][%d?][%d?]$", "5??" }, only = { failure = true, send = true } },
 }
 

@@ -13,7 +13,7 @@ rules.declared = {}
 
 local MOST_EDITS = 64
 
-local planned = { upgrade = true, refer = true, derive = true, record_route = true }
+local planned = { refer = true, derive = true }
 
 local function unchecked(value) return value end
 

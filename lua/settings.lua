@@ -1,5 +1,6 @@
 -- The keys that tls, zone and peer take, and what each may hold.
 local core = require "core.script"
+local dialects = require "dialects"
 local report = require "report"
 local shape = require "shape"
 local syntax = require "core.syntax"
@@ -13,8 +14,8 @@ local listener = shape.text_that('like "udp:192.0.2.1:5060" or "tls:[2001:db8::1
   end)
 local address = shape.text_that('like "udp:192.0.2.1:5060", with udp, tcp or tls; or like "sip:carrier.example"',
   syntax.endpoint)
-local dialect = shape.one_of({ "rfc5630" }, { "sip_over_tls", "rfc3261", "draft" })
-local sips = shape.one_of({ "optional" }, { "required", "refused" })
+local dialect = dialects.shape
+local sips = shape.one_of { "required", "optional", "refused" }
 local interval = shape.integer(90, 86400) -- RFC 4028 section 5
 local count = shape.integer(1, 1000000)
 
@@ -33,12 +34,21 @@ function settings.tls(value, name, place)
   return checked
 end
 
+settings.signing = shape.record({ certificate = shape.path, key = shape.path }, { "certificate", "key" })
+
+local function keep_alive(value, name, place)
+  return value == false and 0 or shape.integer(1, 3600)(value, name, place)
+end
+
 settings.zone = shape.record({
   listen = shape.list_of(listener),
   networks = shape.list_of(shape.network),
   advertise = shape.host,
   digest = shape.list_of(shape.one_of { "MD5", "SHA-256", "SHA-512-256" }),
   tls = settings.tls,
+  min_expires = shape.integer(1, 3600),
+  max_expires = shape.integer(1, 86400),
+  keep_alive = keep_alive,
   limits = shape.record { user_calls = count, user_call_rate = count },
   session_expires = interval,
   min_session_expires = interval,
@@ -106,6 +116,7 @@ settings.peer = shape.record({
   wildcards = shape.boolean,
   source = shape.list_of(shape.network),
   trusted = shape.boolean,
+  path = shape.boolean,
   credentials = credentials,
   register = registration,
   ping = shape.integer(1, 3600),
@@ -129,6 +140,27 @@ function settings.settle_timing(item, fallback)
   local expires, shortest = item.session_expires, item.min_session_expires
   item.session_expires = expires or math.max(fallback.session_expires, shortest or 0)
   item.min_session_expires = shortest or math.min(fallback.min_session_expires, item.session_expires)
+end
+
+---Fills in a zone's or peer's stance on SIPS and its dialect.
+---@param item table
+---@param fallback table?
+function settings.settle_manners(item, fallback)
+  item.sips = item.sips or fallback and fallback.sips or "optional"
+  item.dialect = item.dialect or dialects.default -- a zone's is for its phones
+  if item.sips == "required" and not item.dialect.sips then
+    shape.reject(item.place, "sips", nil, "sips is required, and the dialect knows no sips")
+  end
+end
+
+---@param zone table
+function settings.settle_registration(zone)
+  zone.max_expires = zone.max_expires or 7200
+  zone.min_expires = zone.min_expires or math.min(60, zone.max_expires)
+  zone.keep_alive = zone.keep_alive or 30
+  if zone.max_expires < zone.min_expires then
+    shape.reject(zone.place, "max_expires", nil, "max_expires is less than min_expires")
+  end
 end
 
 ---All of a value as one text, less where it was declared.

@@ -90,6 +90,9 @@ end
 ---A zone's own tls table overrides the site's, key by key.
 local function settle_tls(zone)
   if not site.listens(zone.name, "tls") then
+    if zone.sips == "required" then
+      shape.reject(zone.place, "sips", nil, 'zone "%s" requires sips, and has no tls: listener', zone.name)
+    end
     if zone.tls then report.fail(zone.tls.place, 'zone "%s" has tls but no tls: listener', zone.name) end
     return
   end
@@ -111,6 +114,8 @@ local function declare_zone(name, body, place)
   for _, address in ipairs(zone.listen) do add_listener(zone, address) end
 
   settings.settle_timing(zone)
+  settings.settle_manners(zone)
+  settings.settle_registration(zone)
   zone.digest = zone.digest or { "MD5" }
   local offered = {}
   for _, algorithm in ipairs(zone.digest) do
@@ -126,6 +131,8 @@ local function settle_peer_zone(peer, address)
   end
   peer.zone = peer.zone and site.find("zone", peer.zone, peer.place).name or declared.zones[1].name
   settings.settle_timing(peer, by_name.zone[peer.zone])
+  settings.settle_manners(peer, by_name.zone[peer.zone])
+  peer.path = peer.path ~= false
   peer.signature = settings.signature(peer)
 
   -- Our Via and Contact must lead back over the transport in use.
@@ -147,7 +154,7 @@ local function declare_peer(name, body, place)
     report.fail(place, 'peer "%s" needs address, source or identity', name)
   elseif (peer.ping or peer.register) and not address then
     report.fail(place, 'peer "%s" needs address, for %s', name, peer.ping and "ping" or "register")
-  elseif name == "registered" or name == "dns" then
+  elseif name == "registered" or name == "dns" or name == "flow" then
     report.fail(place, 'a peer cannot be called "%s", which is a target of its own', name)
   elseif address and address.is_wildcard then
     shape.reject(place, "address", nil, '"%s" is no address of a peer', peer.address)
@@ -183,6 +190,14 @@ function site.api.tls(given)
   agenda.only_while_loading("tls")
   if site_tls then report.fail(nil, "tls is already declared at %s", report.where(site_tls.place)) end
   site_tls = settings.tls(given, "tls", report.here())
+end
+
+---@param given table
+function site.api.signing(given)
+  agenda.only_while_loading("signing")
+  if declared.signing then report.fail(nil, "signing is already declared") end
+  declared.signing = settings.signing(given, "signing", report.here())
+  declared.signing.where = report.where(report.here())
 end
 
 local name_server = shape.text_that('an IP address, with a port if need be, as in "[2001:db8::1]:53"', function(text)

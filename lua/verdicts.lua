@@ -6,11 +6,7 @@ local report = require "report"
 local shape = require "shape"
 local site = require "site"
 local syntax = require "core.syntax"
-
-local MOST_TARGETS = 32
-local FAILOVER_TIMEOUT = 8
-local RING_TIMEOUT = 180
-local MAX_DURATION = 12 * 3600
+local targets = require "targets"
 
 local verdicts = { api = {} }
 local api = verdicts.api
@@ -22,9 +18,11 @@ local contents = setmetatable({}, { __mode = "k" })
 
 ---The verdicts that each decision takes.
 verdicts.of_decision = {
-  register = { accept = true, deny = true },
-  request = { bridge = true, deny = true },
+  register = { accept = true, forward = true, deny = true },
+  request = { bridge = true, proxy = true, redirect = true, deny = true },
   downgrade = { allow = true, deny = true },
+  upgrade = { allow = true, deny = true },
+  record_route = { double = true, single = true, stay_off = true },
   failure = { next_target = true, stop = true },
   send = {},
 }
@@ -45,10 +43,9 @@ local function without_arguments(kind)
   end
 end
 
-api.accept = without_arguments "accept"
-api.allow = without_arguments "allow"
-api.next_target = without_arguments "next_target"
-api.stop = without_arguments "stop"
+for _, kind in ipairs { "allow", "next_target", "stop", "double", "single", "stay_off" } do
+  api[kind] = without_arguments(kind)
+end
 
 local refusal_status = shape.integer(400, 699)
 
@@ -67,86 +64,37 @@ function api.deny(status, reason)
   }
 end
 
-api.registered = {}
-api.dns = {}
+local uris = shape.list_of(shape.text_that('true, or a URI such as "sip:core.example.com;lr"', syntax.uri))
 
-local bridge_options = {
-  user = shape.one_line,
-  zone = shape.text,
-  floor = shape.one_of { "tls", "sips" },
-  ring_timeout = shape.seconds,
-  max_duration = shape.seconds,
-  media = shape.one_of({ "direct" }, { "anchor" }),
-  failover_timeout = shape.integer(1, 32),
-  weights = shape.list_of(shape.integer(0, 65535)),
+local accept_options = shape.record {
+  any_path = shape.boolean,
+  signed = shape.boolean,
+  service_route = function(value, name, place)
+    if type(value) == "boolean" then return value end
+    return uris(value, name, place)
+  end,
 }
 
-local function check_peer(name, zone, place)
-  local peer = site.find("peer", name, place)
-  if not peer.address then
-    report.fail(place, 'peer "%s" has no address, so nothing can be sent to it', peer.name)
-  elseif zone and zone ~= peer.zone then
-    report.fail(place, 'peer "%s" is in zone "%s", not "%s"', peer.name, peer.zone, zone)
-  end
-end
-
-local kinds = { [api.registered] = "registered", [api.dns] = "dns" }
-
-local function target_of(value, zone, weight)
-  if kinds[value] then return { kind = kinds[value], weight = weight } end
-  if type(value) ~= "string" then
-    report.fail(nil, "bridge needs a target: a peer's name in quotes, a URI, registered or dns")
-  elseif kinds[api[value]] then
-    report.fail(nil, "%s is a target of its own, written without quotes", value)
-  elseif value:find(":", 1, true) then
-    local endpoint, problem = syntax.uri(value)
-    if not endpoint then report.fail(nil, '"%s" %s', value, problem) end
-    return { kind = "uri", name = value, weight = weight }
-  end
-  agenda.later(function(place) check_peer(value, zone, place) end)
-  return { kind = "peer", name = value, weight = weight }
-end
-
----Gaps count, so that a target after one is not lost in silence.
-local function last_index(list)
-  local last = 0
-  for key in pairs(list) do
-    if math.type(key) == "integer" and key > last then last = key end
-  end
-  return last
-end
-
-local function with_options(list)
-  local count = last_index(list)
-  local verdict = shape.named_fields(list, bridge_options, "bridge")
-  local weights = verdict.weights or {}
-  if count > MOST_TARGETS then
-    report.fail(nil, "bridge takes at most %d targets", MOST_TARGETS)
-  elseif verdict.weights and #weights ~= count then
-    report.fail(nil, "bridge has %d targets and %d weights", count, #weights)
-  elseif verdict.zone then
-    agenda.later(function(place) site.find("zone", verdict.zone, place) end)
-  end
-  verdict.targets = {}
-  for index = 1, math.max(count, 1) do
-    verdict.targets[index] = target_of(list[index], verdict.zone, weights[index])
-  end
-  return verdict
-end
-
----@param target string|table
+---@param options table?
 ---@return Verdict
-function api.bridge(target, extra)
-  if extra ~= nil then
-    report.fail(nil, 'bridge takes its targets and options in one table: bridge { "a", "b", user = "1" }')
+function api.accept(options)
+  local verdict = options == nil and {} or accept_options(options, "accept")
+  local route = verdict.service_route
+  verdict.kind, verdict.own_service_route = "accept", route == true
+  verdict.service_route = type(route) == "table" and "<" .. table.concat(route, ">, <") .. ">" or nil
+  if verdict.signed then
+    agenda.later(function(place)
+      if site.declared.signing then return end
+      report.fail(place, 'signed needs signing { certificate = "...", key = "..." } in the site file')
+    end)
   end
-  local is_list = type(target) == "table" and not kinds[target]
-  local verdict = is_list and with_options(target) or { targets = { target_of(target) } }
-  verdict.kind = "bridge"
-  verdict.failover_timeout = verdict.failover_timeout or FAILOVER_TIMEOUT
-  verdict.ring_timeout = verdict.ring_timeout or RING_TIMEOUT
-  verdict.max_duration = verdict.max_duration or MAX_DURATION
   return token_for(verdict)
+end
+
+for name, target in pairs(targets.named) do api[name] = target end
+
+for _, kind in ipairs { "bridge", "proxy", "redirect", "forward" } do
+  api[kind] = function(...) return token_for(targets.verdict(kind, ...)) end
 end
 
 for name, make in pairs(edits) do
@@ -158,9 +106,7 @@ for name, make in pairs(edits) do
   end
 end
 
-for _, name in ipairs {
-  "forward", "proxy", "redirect", "relay", "transfer", "double", "single", "stay_off", "codecs",
-} do
+for _, name in ipairs { "relay", "transfer", "codecs" } do
   api[name] = function() report.not_built(nil, "the verdict " .. name) end
 end
 
@@ -191,6 +137,8 @@ function verdicts.is_token(value)
   return contents[value] ~= nil
 end
 
+local about_scheme = { downgrade = true, upgrade = true }
+
 ---The contents of a token, which must be a verdict of this decision.
 ---@param token any
 ---@param decision string
@@ -204,9 +152,9 @@ function verdicts.open(token, decision, place)
     report.fail(place, "a rule gives a verdict such as deny(), not a %s", type(token))
   elseif not verdicts.of_decision[decision][verdict.kind] then
     wrong_decision(verdict, decision, place)
-  elseif decision == "downgrade" and verdict.has_status then
-    report.fail(place, "deny() takes no status in on.downgrade: RFC 5630 sets the response")
-  elseif decision == "downgrade" and verdict.status then
+  elseif about_scheme[decision] and verdict.has_status then
+    report.fail(place, "deny() takes no status in on.%s: RFC 5630 sets what follows", decision)
+  elseif about_scheme[decision] and verdict.status then
     return { kind = verdict.kind }
   end
   return verdict

@@ -19,12 +19,15 @@ CREATE TABLE binding (
     call_id    TEXT NOT NULL,
     cseq       INTEGER NOT NULL,
     expires    INTEGER NOT NULL,
+    forwarded  INTEGER NOT NULL,
+    reg_id     INTEGER NOT NULL, -- 0 for none
+    keep_alive INTEGER NOT NULL,
     PRIMARY KEY (aor, position)
 ) WITHOUT ROWID;
 
 CREATE VIEW bindings AS
 SELECT aor, contact, security, transport, source, zone, path, instance, user_agent,
-       datetime(expires, 'unixepoch') AS expires_at
+       datetime(expires, 'unixepoch') AS expires_at, nullif(reg_id, 0) AS reg_id, forwarded
 FROM binding
 WHERE expires > CAST(strftime('%s', 'now') AS INTEGER);
 

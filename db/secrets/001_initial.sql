@@ -3,5 +3,12 @@ CREATE TABLE user (
     aor         TEXT PRIMARY KEY,
     md5         TEXT NOT NULL,
     sha_256     TEXT NOT NULL,
-    sha_512_256 TEXT NOT NULL
+    sha_512_256 TEXT NOT NULL,
+    sips        TEXT -- NULL for that of their peer or zone
+) WITHOUT ROWID;
+
+-- Keys of the border's own, in hexadecimal.
+CREATE TABLE secret (
+    name  TEXT PRIMARY KEY,
+    value TEXT NOT NULL
 ) WITHOUT ROWID;

@@ -80,31 +80,34 @@ static bool load_row(void *owner, const struct sql_value columns[], struct error
     bool fits = str_copy(columns[0].text, account.aor.text, sizeof account.aor.text);
     for (size_t i = 0; i < DIGEST_ALGORITHM_COUNT; i++)
         fits &= str_copy(columns[1 + i].text, account.secrets[i].text, sizeof(struct digest_hash));
-    if (!fits)
+    if (!fits || !stance_parse(columns[1 + DIGEST_ALGORITHM_COUNT].text, &account.stance))
         return FAIL(error, "the secrets file has a damaged row for %.*s", STR_ARG(columns[0].text));
     return users_put(owner, &account) || FAIL_NO_MEMORY(error);
 }
 
 bool users_load(struct users *users, struct database *secrets, struct error *error)
 {
-    return database_query(secrets, SQL_PLAIN("SELECT aor, md5, sha_256, sha_512_256 FROM user"),
+    return database_query(secrets,
+                          SQL_PLAIN("SELECT aor, md5, sha_256, sha_512_256, sips FROM user"),
                           load_row, users, error);
 }
 
 bool users_list(struct database *secrets, row_handler *on_row, void *owner, struct error *error)
 {
-    return database_query(secrets, SQL_PLAIN("SELECT aor FROM user ORDER BY aor"), on_row, owner,
-                          error);
+    return database_query(secrets, SQL_PLAIN("SELECT aor, sips FROM user ORDER BY aor"), on_row,
+                          owner, error);
 }
 
 struct change *users_change_put(const struct account *account)
 {
     struct change *change = change_new(DATABASE_SECRETS);
-    change_add(change,
-               SQL("REPLACE INTO user (aor, md5, sha_256, sha_512_256) VALUES (?, ?, ?, ?)",
-                   SQL_STRING(account->aor.text), SQL_STRING(account->secrets[DIGEST_MD5].text),
-                   SQL_STRING(account->secrets[DIGEST_SHA_256].text),
-                   SQL_STRING(account->secrets[DIGEST_SHA_512_256].text)));
+    change_add(
+        change,
+        SQL("REPLACE INTO user (aor, md5, sha_256, sha_512_256, sips) VALUES (?, ?, ?, ?, ?)",
+            SQL_STRING(account->aor.text), SQL_STRING(account->secrets[DIGEST_MD5].text),
+            SQL_STRING(account->secrets[DIGEST_SHA_256].text),
+            SQL_STRING(account->secrets[DIGEST_SHA_512_256].text),
+            SQL_STRING(stance_name(account->stance))));
     return change;
 }
 

@@ -6,10 +6,12 @@
 #include "base/hash.h"
 #include "base/table.h"
 #include "sip/aor.h"
+#include "sips/dialect.h"
 #include "store/change.h"
 
 struct account {
     struct aor aor;
+    enum stance stance;
     struct digest_hash secrets[DIGEST_ALGORITHM_COUNT];
 };
 
@@ -37,7 +39,7 @@ void users_remove(struct users *users, const struct aor *aor);
 struct change *users_change_put(const struct account *account);
 struct change *users_change_remove(const struct aor *aor);
 
-/* Passes each address, in order, as the only column. */
+/* Passes each address, in order, and its stance as a second column. */
 MUST_CHECK bool users_list(struct database *secrets, row_handler *on_row, void *owner,
                            struct error *error);
 

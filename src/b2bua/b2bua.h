@@ -4,12 +4,12 @@
 #define LIMEN_B2BUA_B2BUA_H
 
 #include "dialog/leg.h"
-#include "route/router.h"
+#include "route/search.h"
 
 struct b2bua {
     struct router *router;
     struct agent *agent;
-    struct table searches; /* requests that have not been answered */
+    struct searches searches; /* requests that have not been answered */
     struct list calls;
     struct list subscriptions;
 };

@@ -2,16 +2,17 @@
 
 #include <stdlib.h>
 
+#include "b2bua/identity.h"
 #include "b2bua/relay.h"
 #include "b2bua/renegotiate.h"
 #include "dialog/invited.h"
 #include "sip/status.h"
 
-void call_end(struct call *call, struct str bye_headers)
+void call_end(struct call *call, const struct sip_content *farewell)
 {
     renegotiate_stop(call);
-    leg_release(call->caller, bye_headers);
-    leg_release(call->callee, bye_headers);
+    leg_release(call->caller, farewell);
+    leg_release(call->callee, farewell);
     for (size_t i = 0; i < COUNT_OF(call->meters); i++)
         quota_release(call->meters[i]);
     list_remove(&call->node);
@@ -19,10 +20,16 @@ void call_end(struct call *call, struct str bye_headers)
     free(call);
 }
 
-void calls_end_all(struct list *calls, struct str bye_headers)
+void calls_end_all(struct list *calls)
 {
     for (struct list *node; (node = list_pop(calls));)
-        call_end(CONTAINER_OF(node, struct call, node), bye_headers);
+        call_end(CONTAINER_OF(node, struct call, node), &SIP_NO_CONTENT);
+}
+
+/* Once asked for, it holds for the rest of the call. */
+static void note_privacy(struct leg *receiver, const struct sip_msg *msg)
+{
+    receiver->link.is_denied_identity |= msg && identity_is_private(msg);
 }
 
 bool call_pass_response(struct call *call, struct leg *inviter,
@@ -31,12 +38,12 @@ bool call_pass_response(struct call *call, struct leg *inviter,
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct leg *responder = call_other_leg(call, inviter);
     const struct session *session = &responder->session;
+    note_privacy(inviter, event->response);
     struct crossing back = call_crossing(call, responder, event->response);
     struct sip_reply reply =
         event->response ? crossing_reply(&back, &scratch) : SIP_REPLY(event->status);
 
-    /* What came reliably on one leg need not come again there, but the other leg has yet to get it.
-     */
+    /* What came reliably on one leg need not come again, but the other has yet to get it. */
     const char *latest =
         session->state == SESSION_OFFER_RECEIVED ? session->offer : session->theirs;
     if (sip_is_success(reply.status) && latest && invited_lacks_sdp(inviter) &&
@@ -54,6 +61,7 @@ static void on_request(void *owner, struct leg *leg, struct server_txn *txn)
 {
     struct call *call = owner;
     enum sip_method method = server_txn_request(txn)->method;
+    note_privacy(call_other_leg(call, leg), server_txn_request(txn));
     if (method == SIP_INVITE)
         renegotiate_by_invite(call, leg, txn);
     else if (method == SIP_UPDATE || method == SIP_PRACK)
@@ -95,7 +103,10 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
     struct crossing crossing = call_crossing(call, leg, ending->request);
     if (!ending->request)
         BUF_PUT(&scratch, "Reason: SIP;cause=408;text=\"", ending->cause, "\"\r\n");
-    call_end(call, ending->request ? crossing_farewell(&crossing, &scratch) : buf_str(&scratch));
+    struct sip_content farewell = ending->request
+                                      ? crossing_farewell(&crossing, &scratch)
+                                      : (struct sip_content){.headers = buf_str(&scratch)};
+    call_end(call, &farewell);
 }
 
 struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
@@ -119,7 +130,8 @@ struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const stru
 static void on_time_limit(struct timer *timer)
 {
     call_end(CONTAINER_OF(timer, struct call, time_limit),
-             STR("Reason: Q.850;cause=102;text=\"Longest duration reached\"\r\n"));
+             &(struct sip_content){
+                 .headers = STR("Reason: Q.850;cause=102;text=\"Longest duration reached\"\r\n")});
 }
 
 void call_establish(struct call *call, millis max_duration)

@@ -47,8 +47,8 @@ bool call_pass_response(struct call *call, struct leg *inviter,
 void call_establish(struct call *call, millis max_duration);
 
 /* Releases both legs, and frees the call. */
-void call_end(struct call *call, struct str bye_headers);
-void calls_end_all(struct list *calls, struct str bye_headers);
+void call_end(struct call *call, const struct sip_content *farewell);
+void calls_end_all(struct list *calls);
 
 static inline struct leg *call_other_leg(const struct call *call, const struct leg *leg)
 {

@@ -14,6 +14,7 @@ enum treatment {
     ALWAYS, /* the far end must get back the very text that it gave */
     AS_OUR_WARNING,
     AS_REASON,
+    AS_EVENT,
     AS_ASSERTED,
     IN_REDIRECT,
 };
@@ -31,7 +32,7 @@ static const enum treatment treatments[SIP_HEADER_ID_COUNT] = {
     [SIP_H_SERVICE_ROUTE] = NEVER,
 
     [SIP_H_ACCEPT] = UNLESS_REVEALING, [SIP_H_ALLOW_EVENTS] = UNLESS_REVEALING,
-    [SIP_H_EVENT] = UNLESS_REVEALING, [SIP_H_EXPIRES] = UNLESS_REVEALING,
+    [SIP_H_EXPIRES] = UNLESS_REVEALING,
     [SIP_H_INFO_PACKAGE] = UNLESS_REVEALING, [SIP_H_MIN_EXPIRES] = UNLESS_REVEALING,
     [SIP_H_PRIORITY] = UNLESS_REVEALING, [SIP_H_PRIVACY] = UNLESS_REVEALING,
     [SIP_H_RECV_INFO] = UNLESS_REVEALING, [SIP_H_RETRY_AFTER] = UNLESS_REVEALING,
@@ -40,6 +41,7 @@ static const enum treatment treatments[SIP_HEADER_ID_COUNT] = {
     [SIP_H_SIP_ETAG] = ALWAYS, [SIP_H_SIP_IF_MATCH] = ALWAYS,
     [SIP_H_WARNING] = AS_OUR_WARNING,
     [SIP_H_REASON] = AS_REASON,
+    [SIP_H_EVENT] = AS_EVENT,
     [SIP_H_P_ASSERTED_IDENTITY] = AS_ASSERTED,
     [SIP_H_CONTACT] = IN_REDIRECT,
 };
@@ -68,6 +70,16 @@ static void put_bare_reasons(struct buf *out, const struct crossing *crossing, s
         if (protocol.len > 0 && cause.len > 0 && !crossing_reveals(crossing, protocol))
             BUF_PUT(out, "Reason: ", protocol, ";cause=", sip_leading_number(cause, 0), "\r\n");
     }
+}
+
+/* The package and its id say which subscription this is (RFC 6665 section 8.2.1). */
+static void put_bare_event(struct buf *out, const struct crossing *crossing, struct str value)
+{
+    BUF_PUT(out, "Event: ", sip_scan_token(&value));
+    for (struct sip_param param; sip_param_next(&value, &param);)
+        if (str_equal_nocase(param.name, STR("id")) || !crossing_reveals(crossing, param.value))
+            sip_param_put(out, &param);
+    buf_put_text(out, "\r\n");
 }
 
 /* A phone may follow a redirect unasked, so in a call with a floor only sips ones cross; and with
@@ -116,7 +128,7 @@ static enum treatment treatment_of(const struct sip_msg *msg, const struct sip_h
 static bool crosses_unchanged(const struct crossing *crossing, const struct sip_header *header,
                               enum treatment treatment, const struct verdict *edits)
 {
-    if (treatment == UNLESS_REVEALING || treatment == AS_REASON)
+    if (treatment == UNLESS_REVEALING || treatment == AS_REASON || treatment == AS_EVENT)
         return !crossing_reveals(crossing, header->value) || edit_passes(edits, header);
     return treatment == ALWAYS || (treatment == UNLESS_PASSED && edit_passes(edits, header));
 }
@@ -132,6 +144,8 @@ static void put_header(struct buf *out, const struct crossing *crossing,
         put_warnings(out, crossing, header->value);
     else if (treatment == AS_REASON)
         put_bare_reasons(out, crossing, header->value);
+    else if (treatment == AS_EVENT)
+        put_bare_event(out, crossing, header->value);
     else if (treatment == AS_ASSERTED)
         identity_put_asserted(out, crossing, header->value);
     else if (treatment == IN_REDIRECT)
@@ -162,11 +176,12 @@ struct sip_content crossing_content(const struct crossing *crossing, struct buf 
     return content_with(crossing, edits_for(crossing, NULL), scratch);
 }
 
-struct str crossing_farewell(const struct crossing *crossing, struct buf *scratch)
+struct sip_content crossing_farewell(const struct crossing *crossing, struct buf *scratch)
 {
     struct sip_content content = crossing_content(crossing, scratch);
-    content = sip_with_sdp(&content, STR_NONE, scratch);
-    return content.is_incomplete ? STR_NONE : content.headers;
+    if (crossing->msg->method == SIP_CANCEL)
+        content.headers = sip_headers_without_body(content.headers, scratch);
+    return content.is_incomplete || scratch->overflowed ? SIP_NO_CONTENT : content;
 }
 
 struct outgoing crossing_request(const struct crossing *crossing, struct buf *scratch)
@@ -185,10 +200,10 @@ struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scr
     if (response->status == 420 || response->status == 421 || response->status == 422)
         return SIP_REPLY(502);
 
-    struct sip_reply reply = {response->status,
-                              crossing_reveals(crossing, response->reason) ? STR_NONE
-                                                                           : response->reason,
-                              crossing_content(crossing, scratch)};
+    struct sip_reply reply = {
+        .status = response->status,
+        .reason = crossing_reveals(crossing, response->reason) ? STR_NONE : response->reason,
+        .content = crossing_content(crossing, scratch)};
     bool leads_nowhere =
         reply.status / 100 == 3 && !sip_block_value(reply.content.headers, STR("Contact")).ptr;
     return leads_nowhere ? SIP_REPLY(480) : reply;

@@ -26,8 +26,8 @@ struct sip_content crossing_content(const struct crossing *crossing, struct buf 
 struct outgoing crossing_request(const struct crossing *crossing, struct buf *scratch);
 struct sip_reply crossing_reply(const struct crossing *crossing, struct buf *scratch);
 
-/* The headers for the BYE or CANCEL that a BYE or CANCEL causes. It goes even if a rule fails. */
-struct str crossing_farewell(const struct crossing *crossing, struct buf *scratch);
+/* For the BYE or CANCEL that a BYE or CANCEL causes. It goes even if a rule fails. */
+struct sip_content crossing_farewell(const struct crossing *crossing, struct buf *scratch);
 
 /* A request outside any dialog. It fills in `opening`, but for its Call-ID. */
 struct outgoing crossing_first_request(const struct crossing *crossing, const struct target *target,

@@ -69,9 +69,14 @@ bool identity_can_be_protected(const struct sip_msg *request)
     return !(asked & PRIVACY_CRITICAL) || !(asked & PRIVACY_UNAVAILABLE);
 }
 
+bool identity_is_private(const struct sip_msg *msg)
+{
+    return privacy_asked_by(msg) & PRIVACY_OF_SENDER;
+}
+
 bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits)
 {
-    return has_edit(edits, EDIT_ANONYMIZE) || (privacy_asked_by(crossing->msg) & PRIVACY_OF_SENDER);
+    return has_edit(edits, EDIT_ANONYMIZE) || identity_is_private(crossing->msg);
 }
 
 /* A rule says so, or the sender asks it and the next hop is not trusted to see to it. */

@@ -8,6 +8,9 @@
 /* False if it marks as critical a kind of privacy that we cannot give (RFC 3323 section 5). */
 bool identity_can_be_protected(const struct sip_msg *request);
 
+/* Whether the message asks to keep its sender's identity from all but trusted peers. */
+bool identity_is_private(const struct sip_msg *msg);
+
 /* Whether the sender or a rule keeps the sender's identity from all but trusted peers. */
 bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits);
 

@@ -42,7 +42,7 @@ static void on_first_request_event(void *owner, const struct client_event *event
     struct search *search = branch->search;
     struct attempt *attempt = branch->attempt;
     if (!event->is_last) {
-        branch_is_alive(branch);
+        branch_is_alive(branch, event->status);
         return;
     }
 
@@ -51,13 +51,12 @@ static void on_first_request_event(void *owner, const struct client_event *event
     if (leg->state == LEG_SUBSCRIBED)
         subscription_take_first_response(leg->owner, event);
     if (!sip_is_success(event->status)) {
-        branch_fail(branch, event->status, event->response);
+        branch_take_failure(branch, event->status, event->response);
         return;
     }
-    pass_back(&(struct crossing){search->b2bua->router, event->response, &branch->target->link,
-                                 search_sender(search)},
-              search->txn, attempt->tag);
-    search_finish(search, STR_NONE);
+    struct crossing back = branch_crossing_back(branch, event->response);
+    pass_back(&back, search->txn, attempt->tag);
+    search_finish(search, ANSWERED_ELSEWHERE);
 }
 
 static bool send_first_request(struct branch *branch, const struct opening *opening,
@@ -65,7 +64,7 @@ static bool send_first_request(struct branch *branch, const struct opening *open
 {
     struct search *search = branch->search;
     const struct sip_msg *received = server_txn_request(search->txn);
-    struct leg *leg = leg_open(search->b2bua->agent, &branch->target->link, opening);
+    struct leg *leg = leg_open(b2bua_of(search)->agent, &branch->target->link, opening);
     if (!leg)
         return false;
 
@@ -82,20 +81,34 @@ static bool send_first_request(struct branch *branch, const struct opening *open
 
     /* If the subscription cannot be made, its first NOTIFY gets 481, and that ends it. */
     if (received->method == SIP_SUBSCRIBE)
-        subscription_start(search->b2bua, received, search_sender(search), attempt->tag, leg);
+        subscription_start(b2bua_of(search), received, search_sender(search), attempt->tag, leg);
     return true;
 }
 
-static void forget_first_request(struct branch *branch, struct str headers)
+static enum branch_start start(struct branch *branch)
 {
-    (void)headers;
+    struct opening opening;
+    struct outgoing request;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    if (!branch_compose(branch, &opening, &request, &scratch))
+        return BRANCH_IMPOSSIBLE;
+    return send_first_request(branch, &opening, &request) ? BRANCH_STARTED : BRANCH_UNREACHABLE;
+}
+
+/* A fork that only came second may still notify (RFC 6665 section 4.1.4); one given up on may not.
+ */
+static void forget_first_request(struct branch *branch, struct str answered_elsewhere)
+{
     struct attempt *attempt = branch->attempt;
-    if (attempt->request)
+    struct leg *leg = attempt->request ? request_leg(attempt->request) : NULL;
+    if (leg)
         request_forget(attempt->request);
+    if (leg && leg->state == LEG_SUBSCRIBED && !answered_elsewhere.ptr)
+        subscription_take_first_response(leg->owner, &(struct client_event){.status = 487});
     free(attempt);
 }
 
-const struct search_ops relay_ops = {send_first_request, forget_first_request};
+const struct search_ops relay_ops = {start, forget_first_request, NULL};
 
 struct relay {
     struct router *router;

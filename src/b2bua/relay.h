@@ -2,7 +2,7 @@
 #ifndef LIMEN_B2BUA_RELAY_H
 #define LIMEN_B2BUA_RELAY_H
 
-#include "b2bua/search.h"
+#include "b2bua/branch.h"
 
 /* Outside a dialog. A SUBSCRIBE leaves a subscription behind. */
 extern const struct search_ops relay_ops;

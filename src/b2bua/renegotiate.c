@@ -22,7 +22,7 @@ static void on_reinvite_event(void *owner, const struct invitation_event *event)
         call->reinvite.txn = NULL;
 
     if (!call_pass_response(call, inviter, event))
-        call_end(call, STR_NONE);
+        call_end(call, &SIP_NO_CONTENT);
     else if (sip_is_failure(event->status))
         renegotiate_if_apart(call);
 }
@@ -183,6 +183,7 @@ void renegotiate_if_apart(struct call *call)
     BUF_LOCAL(scratch, 64);
     struct sip_content content = sip_with_sdp(
         &SIP_NO_CONTENT, str_from(call_other_leg(call, leg)->session.theirs), &scratch);
+    session_take_origin(&leg->session, content.body);
     call->corrections++;
     if (!offer_send(leg, leg->takes_update == ABILITY_PRESENT, &content, on_corrected, call))
         call->corrections = MOST_CORRECTIONS;

@@ -4,16 +4,13 @@
 #include "route/decide.h"
 #include "sip/status.h"
 
-/* RFC 3326 section 3.1: the phones that lost show no missed call. */
-#define ANSWERED_ELSEWHERE STR("Reason: SIP;cause=200;text=\"Call completed elsewhere\"\r\n")
-
 /* The caller may hang up on one of several early dialogs and leave the rest (RFC 3261 section 15).
  */
 static void on_early_end(void *owner, struct call *call, const struct ending *ending)
 {
     struct branch *branch = owner;
     if (ending->request && list_length(&branch->early_calls) > 1)
-        call_end(call, STR_NONE);
+        call_end(call, &SIP_NO_CONTENT);
     else
         branch_give_up(branch, &SIP_REPLY(ending->request ? 487 : 504));
 }
@@ -25,7 +22,7 @@ static struct call *call_for(struct branch *branch, struct leg *callee)
         return callee->owner;
 
     struct search *search = branch->search;
-    struct call *call = call_new(search->b2bua, search->txn, search_sender(search),
+    struct call *call = call_new(b2bua_of(search), search->txn, search_sender(search),
                                  search_next_tag(search), callee);
     if (call) {
         call->on_early_end = on_early_end;
@@ -43,9 +40,9 @@ static struct sip_reply admit_answer(struct search *search, const struct invitat
         return SIP_REPLY(0);
 
     enum verdict_kind kind =
-        decide_contact(search->b2bua->router, &search->hunt.inbound, callee, event->response);
+        decide_contact(search->hunt.router, &search->hunt.inbound, callee, event->response);
     if (kind == VERDICT_DENY)
-        return HUNT_SIPS_NOT_ALLOWED;
+        return dialect_sips_not_allowed(hunt_senders_dialect(&search->hunt));
     return SIP_REPLY(kind == VERDICT_ALLOW ? 0 : 500);
 }
 
@@ -72,7 +69,7 @@ static void on_invitation_event(void *owner, const struct invitation_event *even
     struct branch *branch = owner;
     if (sip_is_provisional(event->status)) {
         struct call *call = event->leg ? call_for(branch, event->leg) : NULL;
-        branch_is_alive(branch);
+        branch_is_alive(branch, event->status);
         if (call)
             call_pass_response(call, call->caller, event);
         return;
@@ -82,22 +79,38 @@ static void on_invitation_event(void *owner, const struct invitation_event *even
     if (sip_is_success(event->status))
         take_answer(branch, event);
     else
-        branch_fail(branch, event->status, event->response);
+        branch_take_failure(branch, event->status, event->response);
 }
 
-static bool ring(struct branch *branch, const struct opening *opening,
-                 const struct outgoing *invite)
+static enum branch_start ring(struct branch *branch)
 {
-    branch->attempt = invitation_open(branch->search->b2bua->agent, &branch->target->link, opening,
-                                      invite, on_invitation_event, branch);
-    return branch->attempt != NULL;
+    struct opening opening;
+    struct outgoing invite;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    if (!branch_compose(branch, &opening, &invite, &scratch))
+        return BRANCH_IMPOSSIBLE;
+    branch->attempt = invitation_open(b2bua_of(branch->search)->agent, &branch->target->link,
+                                      &opening, &invite, on_invitation_event, branch);
+    return branch->attempt ? BRANCH_STARTED : BRANCH_UNREACHABLE;
 }
 
 static void stop_ringing(struct branch *branch, struct str headers)
 {
     if (branch->attempt)
         invitation_abandon(branch->attempt, headers);
-    calls_end_all(&branch->early_calls, STR_NONE);
+    calls_end_all(&branch->early_calls);
 }
 
-const struct search_ops setup_ops = {ring, stop_ringing};
+/* The leg sees to a 2xx that crosses the CANCEL, so the caller need not wait. */
+static bool cancel(struct branch *branch, const struct sip_msg *request)
+{
+    const struct search *search = branch->search;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct crossing crossing = {search->hunt.router, request, search_sender(search),
+                                &branch->target->link};
+    stop_ringing(branch, crossing_farewell(&crossing, &scratch).headers);
+    branch->attempt = NULL;
+    return false;
+}
+
+const struct search_ops setup_ops = {ring, stop_ringing, cancel};

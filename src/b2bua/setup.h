@@ -3,7 +3,7 @@
 #ifndef LIMEN_B2BUA_SETUP_H
 #define LIMEN_B2BUA_SETUP_H
 
-#include "b2bua/search.h"
+#include "b2bua/branch.h"
 
 extern const struct search_ops setup_ops;
 

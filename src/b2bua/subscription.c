@@ -24,8 +24,8 @@ struct subscription {
 static void end(struct subscription *subscription)
 {
     subscription->subscriber->state = subscription->notifier->state = LEG_ENDED;
-    leg_release(subscription->subscriber, STR_NONE);
-    leg_release(subscription->notifier, STR_NONE);
+    leg_release(subscription->subscriber, &SIP_NO_CONTENT);
+    leg_release(subscription->notifier, &SIP_NO_CONTENT);
     list_remove(&subscription->node);
     timer_stop(&subscription->expiry);
     free(subscription);

@@ -27,6 +27,11 @@ MUST_CHECK bool addr_parse(struct str host, uint16_t port, struct addr *addr);
 MUST_CHECK bool addr_from_sockaddr(const struct sockaddr *from, struct addr *addr);
 socklen_t addr_to_sockaddr(const struct addr *addr, struct sockaddr_storage *to);
 
+static inline size_t addr_size(const struct addr *addr)
+{
+    return addr->family == AF_INET ? 4 : sizeof addr->bytes;
+}
+
 bool addr_same_host(const struct addr *a, const struct addr *b);
 bool addr_equal(const struct addr *a, const struct addr *b);
 

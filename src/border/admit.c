@@ -3,73 +3,181 @@
 #include "border/screen.h"
 #include "border/sender.h"
 #include "dialog/receive.h"
+#include "proxy/edge.h"
+#include "proxy/redirect.h"
+#include "proxy/within.h"
 #include "registrar/registrar.h"
+#include "route/admission.h"
 #include "route/decide.h"
+#include "route/flows.h"
+#include "route/stance.h"
 
-static void admit_to_dialog(struct border *border, const struct arrival *arrival)
+/* True if the reply has a status, and was sent. */
+static bool answers(struct border *border, const struct arrival *arrival, struct sip_reply reply)
+{
+    if (reply.status)
+        server_reply_once(&border->txns, arrival, &reply);
+    return reply.status != 0;
+}
+
+/* False if it has been answered. */
+static bool may_enter_dialog(struct border *border, const struct arrival *arrival,
+                             struct link *side, enum role role)
+{
+    BUF_LOCAL(headers, SIP_MAX_MESSAGE);
+    const struct dialect *dialect = link_dialect(side, router_site(&border->router));
+    return !answers(border, arrival, screen_scheme(arrival->flow, arrival->msg, &side->guard)) &&
+           sender_belongs_to(border, arrival, side) &&
+           !answers(border, arrival, screen_for_role(arrival->msg, role, dialect, &headers));
+}
+
+static void admit_sealed(struct border *border, const struct arrival *arrival,
+                         const struct routes *routes)
+{
+    struct seal seal;
+    if (!seal_open(&border->router, arrival->msg, routes->seal, &seal))
+        answers(border, arrival, SIP_REPLY_BECAUSE(403, "Route Is Not Of This Dialog"));
+    else if (seal.expires <= runtime_unix_time(border->router.runtime))
+        answers(border, arrival, SIP_REPLY(481));
+    else if (may_enter_dialog(border, arrival, &seal.from, ROLE_PROXY))
+        proxy_within(&border->proxy, arrival, routes, &seal);
+}
+
+static void admit_to_leg(struct border *border, const struct arrival *arrival)
 {
     struct leg *leg = leg_find(&border->agent, arrival->msg);
-    if (!leg)
-        server_reply_once(&border->txns, arrival, &SIP_REPLY(481));
-    else if (sender_belongs_to_leg(border, arrival, leg))
+    if (leg && may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT))
         leg_receive(leg, arrival);
+    else if (!leg && !answers(border, arrival,
+                              screen_scheme(arrival->flow, arrival->msg, &(struct guard){0})))
+        answers(border, arrival, SIP_REPLY(481));
+}
+
+/* The reply has no status if a role is to take the request over. */
+static struct sip_reply answer_at_once(struct router *router, const struct inbound *inbound,
+                                       const struct verdict *verdict, struct buf *headers)
+{
+    if (verdict->kind == VERDICT_REDIRECT)
+        return redirect_reply(router, inbound, verdict, headers);
+
+    bool is_proxied = verdict->kind == VERDICT_PROXY || verdict->kind == VERDICT_FORWARD;
+    struct sip_reply refusal =
+        screen_for_role(inbound->msg, is_proxied ? ROLE_PROXY : ROLE_USER_AGENT,
+                        link_dialect(&inbound->link, router_site(router)), headers);
+    if (!refusal.status && !verdict_permits(verdict))
+        refusal = (struct sip_reply){.status = verdict->status, .reason = verdict->reason};
+    if (!refusal.status)
+        refusal = stance_judge_sender(router, inbound);
+    return refusal.status ? refusal : admission_of_call(router, inbound);
 }
 
 static void carry_out(struct border *border, const struct arrival *arrival, struct inbound *inbound)
 {
     const struct link *from = &inbound->link;
     const struct verdict *verdict = decide_request(&border->router, inbound);
-    struct sip_reply refusal = {.status = verdict->status, .reason = verdict->reason};
+    BUF_LOCAL(headers, SIP_MAX_MESSAGE);
+    struct sip_reply reply = answer_at_once(&border->router, inbound, verdict, &headers);
 
-    /* A known sender's refusal has a transaction, so that a retransmission is not judged again. */
-    if (!verdict_permits(verdict) && from->party.kind == PARTY_STRANGER) {
-        server_reply_once(&border->txns, arrival, &refusal);
+    /* A known sender's answer has a transaction, so that a retransmission is not judged again. */
+    if (from->party.kind == PARTY_STRANGER && answers(border, arrival, reply))
         return;
-    }
     struct server_txn *txn = server_txn_start(&border->txns, arrival, from);
     if (!txn)
         return;
 
-    if (verdict->kind == VERDICT_BRIDGE)
+    if (reply.status)
+        server_txn_respond(txn, &reply);
+    else if (verdict->kind == VERDICT_BRIDGE)
         b2bua_bridge(&border->b2bua, txn, inbound, verdict);
-    else if (verdict->kind == VERDICT_ACCEPT)
-        registrar_accept(&border->router, txn, from);
+    else if (verdict->kind == VERDICT_PROXY)
+        proxy_request(&border->proxy, txn, inbound, verdict);
+    else if (verdict->kind == VERDICT_FORWARD)
+        edge_forward(&border->proxy, txn, inbound, verdict);
     else
-        server_txn_respond(txn, &refusal);
+        registrar_accept(&border->router, txn, from, verdict);
 }
 
-static void admit_new(struct border *border, const struct arrival *arrival)
+/* A phone may use its own Path as its route out (RFC 5626 section 5.3). False if it is answered. */
+static bool read_flow_token(struct border *border, const struct arrival *arrival,
+                            const struct routes *routes, struct inbound *inbound)
 {
-    struct inbound inbound = {.msg = arrival->msg, .link.flow = *arrival->flow};
-    inbound.link.guard.floor = security_floor_of(arrival->msg, flow_transport(arrival->flow));
-    if (sender_identify(border, arrival, &inbound.link.party))
+    struct claimed_flow claimed;
+    enum flow_claim claim = flows_claimed_by(&border->router, routes, &claimed);
+    inbound->is_for_flow = claim == FLOW_CLAIMED &&
+                           !(claimed.binding && flow_equal(&claimed.binding->flow, arrival->flow));
+    return claim != FLOW_FORGED ||
+           !answers(border, arrival, SIP_REPLY_BECAUSE(403, "Flow Token Is Not Ours"));
+}
+
+static bool is_ping(const struct site *site, const struct sip_msg *request,
+                    const struct routes *routes)
+{
+    return request->method == SIP_OPTIONS && !request->uri.user.ptr && !routes->flow_token.ptr &&
+           site_is_addressed(site, &request->uri) &&
+           !sip_uri_param(&request->uri, STR(FLOW_CONTACT_PARAM)).ptr;
+}
+
+static void answer_ping(struct border *border, const struct arrival *arrival)
+{
+    BUF_LOCAL(headers, SIP_MAX_MESSAGE);
+    const struct link link = {.flow = *arrival->flow};
+    struct sip_reply reply = screen_for_role(
+        arrival->msg, ROLE_USER_AGENT, link_dialect(&link, router_site(&border->router)), &headers);
+    if (reply.status != 420)
+        reply = (struct sip_reply){.status = 200,
+                                   .content.headers =
+                                       STR(AGENT_CAPABILITIES "Accept: application/sdp\r\n")};
+    answers(border, arrival, reply);
+}
+
+static void admit_new(struct border *border, const struct arrival *arrival,
+                      const struct routes *routes)
+{
+    const struct sip_msg *request = arrival->msg;
+    const struct site *site = router_site(&border->router);
+    struct inbound inbound = {.msg = request, .link.flow = *arrival->flow};
+    if (answers(border, arrival, screen_scheme(arrival->flow, request, &inbound.link.guard)))
+        return;
+
+    inbound.link.guard.floor = security_floor_of(request, flow_transport(arrival->flow));
+    if (is_ping(site, request, routes)) {
+        answer_ping(border, arrival);
+    } else if (request->max_forwards == 0 && request->method != SIP_REGISTER) {
+        answers(border, arrival, SIP_REPLY(483));
+    } else if (read_flow_token(border, arrival, routes, &inbound) &&
+               sender_identify(border, arrival, &inbound)) {
+        inbound.link.spelling = spelling_for_answer(request, link_dialect(&inbound.link, site));
         carry_out(border, arrival, &inbound);
+    }
+}
+
+static void admit_by_route(struct border *border, const struct arrival *arrival)
+{
+    struct routes routes;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    routes_read(&routes, router_site(&border->router), arrival->msg, &scratch);
+    if (scratch.overflowed)
+        answers(border, arrival, SIP_REPLY(513));
+    else if (screen_is_in_dialog(arrival->msg) && routes.seal.ptr)
+        admit_sealed(border, arrival, &routes);
+    else if (screen_is_in_dialog(arrival->msg))
+        admit_to_leg(border, arrival);
+    else if (arrival->msg->method != SIP_ACK)
+        admit_new(border, arrival, &routes);
 }
 
 void admit_request(struct border *border, const struct flow *flow, const struct sip_msg *request)
 {
-    struct txns *txns = &border->txns;
     if (!request->via.host.ptr)
         return;
-
-    struct arrival arrival = arrival_of(txns, flow, request);
-    if (request->fault.status) {
-        server_reply_once(txns, &arrival,
-                          &(struct sip_reply){.status = request->fault.status,
-                                              .reason = str_from(request->fault.reason)});
+    struct arrival arrival = arrival_of(&border->txns, flow, request);
+    struct sip_reply fault = {.status = request->fault.status,
+                              .reason = str_from(request->fault.reason)};
+    if (answers(border, &arrival, fault) || server_txn_absorb(&border->txns, &arrival) ||
+        answers(border, &arrival, screen_request(request)))
         return;
-    }
-    if (server_txn_absorb(txns, &arrival))
-        return;
-
-    BUF_LOCAL(headers, SIP_MAX_MESSAGE);
-    struct sip_reply reply = screen_request(router_site(&border->router), flow, request, &headers);
-    if (reply.status)
-        server_reply_once(txns, &arrival, &reply);
-    else if (request->method == SIP_CANCEL)
-        server_txn_receive_cancel(txns, &arrival);
-    else if (screen_is_in_dialog(request))
-        admit_to_dialog(border, &arrival);
-    else if (request->method != SIP_ACK)
-        admit_new(border, &arrival);
+    if (request->method == SIP_CANCEL)
+        server_txn_receive_cancel(&border->txns, &arrival);
+    else
+        admit_by_route(border, &arrival);
 }

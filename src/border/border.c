@@ -4,6 +4,7 @@
 
 #include "border/admit.h"
 #include "config/succeed.h"
+#include "registrar/keep_alive.h"
 #include "route/reach.h"
 #include "route/tally.h"
 #include "txn/client.h"
@@ -28,10 +29,12 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                      struct store *store, struct wire *wire, struct dns_source *dns)
 {
     border->events = (struct wire_events){on_received, on_closed, border};
+    border->sealer = sealer_new();
     border->router = (struct router){.runtime = runtime,
                                      .config = config,
                                      .location = &border->location,
                                      .users = &border->users,
+                                     .sealer = border->sealer,
                                      .names = &border->names,
                                      .quotas = &border->quotas,
                                      .store = store,
@@ -39,11 +42,14 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
     trunks_init(&border->trunks, &border->router, &border->agent);
     bool is_whole =
         b2bua_init(&border->b2bua, &border->router, &border->agent) &&
+        proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
         txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
         table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
         authenticator_init(&border->authenticator, runtime, &border->users) &&
         location_init(&border->location, runtime, store) &&
         dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime);
+    border->location.keep_alive = keep_alive_send;
+    border->location.owner = &border->txns;
     border->agent.txns = &border->txns;
     border->agent.site = config->site;
     border->agent.digester = border->authenticator.digester;
@@ -52,7 +58,9 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
 
 static bool load(struct border *border, struct store *store, struct error *error)
 {
-    return users_load(&border->users, store_database(store, DATABASE_SECRETS), error) &&
+    struct database *secrets = store_database(store, DATABASE_SECRETS);
+    return users_load(&border->users, secrets, error) &&
+           sealer_load(border->sealer, secrets, error) &&
            location_load(&border->location, router_site(&border->router), error);
 }
 
@@ -92,6 +100,7 @@ void border_free(struct border *border)
     txns_mute(&border->txns);
     trunks_destroy(&border->trunks);
     b2bua_destroy(&border->b2bua);
+    proxy_destroy(&border->proxy);
     txns_fail_clients(&border->txns);
     legs_destroy(&border->agent);
     txns_destroy(&border->txns);
@@ -99,6 +108,7 @@ void border_free(struct border *border)
     dns_cache_destroy(&border->names);
     location_destroy(&border->location);
     authenticator_destroy(&border->authenticator);
+    sealer_free(border->sealer);
     users_destroy(&border->users);
     free(border);
 }

@@ -5,6 +5,7 @@
 
 #include "auth/authenticator.h"
 #include "b2bua/b2bua.h"
+#include "proxy/proxy.h"
 #include "trunk/trunks.h"
 
 struct border {
@@ -13,11 +14,13 @@ struct border {
     struct agent agent;
     struct users users;
     struct authenticator authenticator;
+    struct sealer *sealer;
     struct location location;
     struct dns_cache names;
     struct quotas quotas;
     struct router router;
     struct b2bua b2bua;
+    struct proxy proxy;
     struct trunks trunks; /* idle until trunks_update() */
 };
 

@@ -1,5 +1,7 @@
 #include "border/sender.h"
 
+#include "route/decide.h"
+#include "route/flows.h"
 #include "route/reach.h"
 
 enum {
@@ -55,20 +57,51 @@ static struct str realm_for(const struct site *site, const struct sip_msg *reque
     return is_peer ? STR_NONE : realm;
 }
 
-bool sender_identify(struct border *border, const struct arrival *arrival, struct party *party)
+/* So that the phone can be known again, if its connection is lost. */
+static void become_user(struct border *border, struct link *link)
+{
+    const struct list *bindings = transport_is_stream(flow_transport(&link->flow))
+                                      ? location_find(&border->location, &link->party.user)
+                                      : NULL;
+    link->party.kind = PARTY_USER;
+    if (bindings)
+        LIST_EACH (node, bindings)
+            if (flow_equal(&binding_at(node)->flow, &link->flow))
+                link->party.instance = binding_instance_number(binding_at(node));
+}
+
+static bool is_on_confirmed_flow(struct border *border, struct inbound *inbound)
+{
+    struct aor aor;
+    struct sip_uri claimed = claimed_by(inbound->msg);
+    if (!border->router.config->policy.may_forward || inbound->link.party.kind == PARTY_PEER ||
+        !aor_make(claimed.user, claimed.host, &aor) ||
+        !flows_confirm(&border->router, &aor, &inbound->link.flow))
+        return false;
+    inbound->link.party.user = aor;
+    become_user(border, &inbound->link);
+    return true;
+}
+
+bool sender_identify(struct border *border, const struct arrival *arrival, struct inbound *inbound)
 {
     const struct sip_msg *request = arrival->msg;
     const struct peer *peer = reach_peer_at(&border->router, arrival->flow);
+    struct party *party = &inbound->link.party;
     *party = party_of_peer(peer);
     party->is_behind_proxy =
         sip_count_items(request, SIP_H_VIA) > 1 || request->first[SIP_H_PATH].ptr;
 
     struct str realm = realm_for(router_site(&border->router), request, peer != NULL);
-    if (!realm.ptr)
+    bool is_vouched_for = request->method == SIP_REGISTER
+                              ? realm.ptr && decide_would_forward(&border->router, inbound)
+                              : is_on_confirmed_flow(border, inbound);
+    if (!realm.ptr || is_vouched_for)
         return true;
     if (!prove_user(border, arrival, realm, &party->user))
         return false;
-    party->kind = PARTY_USER;
+    become_user(border, &inbound->link);
+    inbound->has_given_us_credentials = true;
 
     /* Whose address a user may register is for on.register to say. */
     struct aor claimed;
@@ -79,52 +112,52 @@ bool sender_identify(struct border *border, const struct arrival *arrival, struc
 }
 
 /* A stranger has nothing to prove, so a new connection from the same host must do. */
-static bool is_returning_stranger(const struct flow *flow, const struct leg *leg)
+static bool is_returning_stranger(const struct flow *flow, const struct link *side)
 {
-    return leg->link.party.kind == PARTY_STRANGER && transport_is_stream(flow_transport(flow)) &&
-           flow_same_host(flow, &leg->link.flow);
+    return side->party.kind == PARTY_STRANGER && transport_is_stream(flow_transport(flow)) &&
+           flow_same_host(flow, &side->flow);
 }
 
-static bool proves_legs_user(struct border *border, const struct arrival *arrival,
-                             const struct leg *leg)
+static bool proves_its_user(struct border *border, const struct arrival *arrival,
+                            const struct link *side)
 {
     struct aor user;
-    return prove_user(border, arrival, aor_domain(&leg->link.party.user), &user) &&
-           (aor_equal(&user, &leg->link.party.user) ||
+    return prove_user(border, arrival, aor_domain(&side->party.user), &user) &&
+           (aor_equal(&user, &side->party.user) ||
             refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog")));
 }
 
 /* Only within its listener: our Via and Contact there must stay true. */
-static void follow(struct leg *leg, const struct flow *flow)
+static void follow(struct link *side, const struct flow *flow)
 {
-    if (flow->listener == leg->link.flow.listener)
-        leg->link.flow = *flow;
+    if (flow->listener == side->flow.listener)
+        side->flow = *flow;
 }
 
-bool sender_belongs_to_leg(struct border *border, const struct arrival *arrival, struct leg *leg)
+bool sender_belongs_to(struct border *border, const struct arrival *arrival, struct link *side)
 {
     const struct flow *flow = arrival->flow;
     struct wire *wire = border->router.wire;
-    if (flow_equal(flow, &leg->link.flow))
+    if (flow_equal(flow, &side->flow))
         return true;
-    if (flow_transport(&leg->link.flow) == TRANSPORT_TLS && flow_transport(flow) != TRANSPORT_TLS)
+    if (flow_transport(&side->flow) == TRANSPORT_TLS && flow_transport(flow) != TRANSPORT_TLS)
         return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "This Dialog Needs TLS"));
 
     const struct parties *parties = &border->txns.parties;
-    if (parties->is_from_peer(parties->owner, &leg->link, flow) ||
-        is_returning_stranger(flow, leg)) {
-        if (!wire->is_open(wire, &leg->link.flow))
-            follow(leg, flow);
+    if (parties->is_from_peer(parties->owner, side, flow) || is_returning_stranger(flow, side)) {
+        if (!wire->is_open(wire, &side->flow))
+            follow(side, flow);
         return true;
     }
 
     /* An ACK cannot be challenged. It may come from another port, and it moves nothing. */
     if (arrival->msg->method == SIP_ACK)
-        return leg->link.party.kind != PARTY_PEER && flow_same_host(flow, &leg->link.flow);
-    if (leg->link.party.kind != PARTY_USER)
+        return side->party.kind != PARTY_PEER && flow_same_host(flow, &side->flow);
+    if (side->party.kind != PARTY_USER)
         return refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog"));
-    if (!proves_legs_user(border, arrival, leg))
+    if (!flows_confirm(&border->router, &side->party.user, flow) &&
+        !proves_its_user(border, arrival, side))
         return false;
-    follow(leg, flow);
+    follow(side, flow);
     return true;
 }

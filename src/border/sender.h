@@ -6,10 +6,10 @@
 #include "border/border.h"
 
 /* Outside a dialog: a peer, a user or a stranger. */
-bool sender_identify(struct border *border, const struct arrival *arrival, struct party *party);
+bool sender_identify(struct border *border, const struct arrival *arrival, struct inbound *inbound);
 
-/* Inside one: whether it is the leg's own party (RFC 3261 section 26.1.4). If they have turned up
- * on a new flow, the leg moves to it. */
-bool sender_belongs_to_leg(struct border *border, const struct arrival *arrival, struct leg *leg);
+/* Inside one: whether it is that side's own party (RFC 3261 section 26.1.4). If they have turned up
+ * on a new flow, the link moves to it. */
+bool sender_belongs_to(struct border *border, const struct arrival *arrival, struct link *side);
 
 #endif

@@ -37,7 +37,7 @@ static json_t *survey(const struct config *config)
             continue;
         if (rule->decision == DECISION_DOWNGRADE)
             ok = add_rule(json_object_get(result, "downgrades"), rule);
-        if (rule->names_strangers)
+        if (rule->names_strangers || rule_may_forward(rule))
             ok = ok && add_rule(json_object_get(result, "strangers"), rule);
     }
     if (ok)

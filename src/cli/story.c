@@ -38,6 +38,26 @@ static void print_verdict(const json_t *decision)
         say(decision, has_member(decision, "status") ? "{verdict}({status})\n" : "{verdict}()\n");
 }
 
+static void print_advice(const json_t *decision)
+{
+    if (!member_is(decision, "decision", "downgrade") ||
+        !str_starts_with(json_member(decision, "location"), STR("lua/defaults.lua")))
+        return;
+    bool is_tls_phone = member_is(decision, "party", "phone") && member_is(decision, "hop", "tls");
+    printf("  This rule would allow it:\n    on.downgrade \"%s\" {\n      when = { ",
+           is_tls_phone ? "phones speak TLS but not sips" : "why this is safe");
+    if (member_is(decision, "sender", "stranger") && !member_is(decision, "cause", "register"))
+        fputs("sender = \"stranger\", ", stdout);
+    say(decision,
+        has_member(decision, "to_peer") ? "to_peer = \"{to_peer}\"" : "party = \"{party}\"");
+    say(decision, ", hop = \"{hop}\", cause = ");
+    if (is_tls_phone)
+        fputs("{ \"request\", \"contact\" }", stdout);
+    else
+        say(decision, "\"{cause}\"");
+    puts(" }, allow() }");
+}
+
 static void print_decision(const json_t *decision)
 {
     print_question(decision);
@@ -55,6 +75,7 @@ static void print_decision(const json_t *decision)
         else
             print_verdict(decision);
     }
+    print_advice(decision);
 }
 
 /* Those that are the same in every message say nothing about the policy. */

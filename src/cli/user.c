@@ -109,6 +109,9 @@ static enum exit_status add(const struct invocation *invocation)
     if (!parse_user(invocation->operands[0], &account.aor, &error))
         return command_misused(invocation, "%s", error.text);
 
+    if (!stance_parse(str_from(option_value(invocation, "sips", NULL)), &account.stance))
+        return command_misused(invocation, "--sips takes required, optional or refused");
+
     bool existed;
     struct config *config = config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
     bool ok = config && check_domain(config->site, invocation->site_file, &account.aor, &error) &&
@@ -145,7 +148,8 @@ static bool list_row(void *rows, const struct sql_value columns[], struct error 
         printf("%.*s\n", STR_ARG(columns[0].text));
         return true;
     }
-    return json_array_append_new(rows, json_pack("{so}", "aor", json_text(columns[0].text))) == 0 ||
+    return json_array_append_new(rows, json_pack("{soso}", "aor", json_text(columns[0].text),
+                                                 "sips", json_text(columns[1].text))) == 0 ||
            FAIL_NO_MEMORY(error);
 }
 
@@ -186,8 +190,9 @@ const struct command command_user_add = {
     .fewest_operands = 1,
     .most_operands = 1,
     .summary = "Add a user, or change their password",
-    .options = {{"password-stdin", NULL,
-                 "read the password from the first line of standard input"}},
+    .options = {{"password-stdin", NULL, "read the password from the first line of standard input"},
+                {"sips", "STANCE",
+                 "required, optional or refused; by default as before, or as their zone"}},
     .run = add,
 };
 

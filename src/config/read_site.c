@@ -41,6 +41,34 @@ static RAISES struct caps read_caps(lua_State *lua, const char *calls, const cha
     return caps;
 }
 
+static RAISES struct manners read_manners(lua_State *lua)
+{
+    struct manners manners;
+    struct dialect *dialect = &manners.dialect;
+    expect(lua, stance_parse(field_str(lua, "sips"), &manners.stance));
+    lua_getfield(lua, -1, "dialect");
+    dialect->knows_sips = field_boolean(lua, "sips");
+    dialect->wants_transport_tls = field_boolean(lua, "transport_tls");
+    dialect->wants_double_route = field_boolean(lua, "double_route");
+    dialect->has_option_tag = field_boolean(lua, "option_tag");
+    dialect->ignores_contact_transport = field_boolean(lua, "ignore_contact_transport");
+    dialect->not_allowed_status = (unsigned)field_integer(lua, "not_allowed");
+    dialect->bad_binding_status = (unsigned)field_integer(lua, "bad_binding");
+    dialect->no_redirect_status = (unsigned)field_integer(lua, "no_redirect");
+    lua_pop(lua, 1);
+    return manners;
+}
+
+static RAISES struct signer *read_signer(lua_State *lua)
+{
+    struct error error;
+    const char *certificate = field_str(lua, "certificate").ptr;
+    struct signer *signer = signer_new(certificate, field_str(lua, "key").ptr, &error);
+    if (!signer)
+        location_fail(lua, field_str(lua, "where").ptr, error.text);
+    return signer;
+}
+
 static RAISES struct tls_context *read_tls(lua_State *lua)
 {
     static const char *const askings[] = {
@@ -70,6 +98,10 @@ static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zon
     zone->networks = read_networks(lua, site, "networks");
     zone->timing = read_timing(lua);
     zone->user_caps = read_caps(lua, "user_calls", "user_call_rate");
+    zone->manners = read_manners(lua);
+    zone->min_expires = (uint32_t)field_integer(lua, "min_expires");
+    zone->max_expires = (uint32_t)field_integer(lua, "max_expires");
+    zone->keep_alive = (unsigned)field_integer(lua, "keep_alive");
     zone->digest_count = field_length(lua, "digest");
     expect(lua, zone->digest_count <= DIGEST_ALGORITHM_COUNT);
     for (size_t i = 0; i < zone->digest_count; i++)
@@ -115,6 +147,8 @@ static RAISES void read_peer(lua_State *lua, struct site *site, struct peer *pee
     peer->udp_limit =
         field_integer(lua, "udp_limit") ? (size_t)field_integer(lua, "udp_limit") : SITE_UDP_LIMIT;
     peer->timing = read_timing(lua);
+    peer->manners = read_manners(lua);
+    peer->status.lacks_path = !field_boolean(lua, "path");
     peer->caps = read_caps(lua, "calls", "call_rate");
     if (lua_getfield(lua, -1, "credentials") == LUA_TTABLE) {
         peer->login.user = field_keep(lua, "user", &site->arena);
@@ -204,6 +238,10 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
     site->authority = tls_authority_load(field_str(lua, "authority").ptr);
     if (lua_getfield(lua, -1, "numbering") == LUA_TTABLE)
         site->numbering = read_numbering(lua, &site->arena);
+    lua_pop(lua, 1);
+
+    if (lua_getfield(lua, -1, "signing") == LUA_TTABLE && with_keys)
+        site->signer = read_signer(lua);
     lua_pop(lua, 1);
 
     read_zones(lua, site, with_keys);

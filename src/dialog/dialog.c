@@ -167,6 +167,8 @@ bool dialog_address(const struct dialog *dialog, const struct link *link, struct
         .call_id = dialog->call_id,
         .max_forwards = SIP_DEFAULT_MAX_FORWARDS,
     };
+    if (!has_route && flow_transport(&link->flow) != TRANSPORT_TLS)
+        next_hop->scheme = SIP_SCHEME_SIP; /* as it was written */
     if (is_strict) {
         size_t mark = scratch->len;
         BUF_PUT(scratch, str_trim(later_routes), later_routes.ptr ? ", <" : "<", target.text, ">");

@@ -18,6 +18,7 @@ struct fork {
     uint32_t rseq;     /* of its latest reliable response */
     uint64_t sdp_hash; /* of the offer or answer that it gave; 0 until it does */
     bool owes_answer;  /* in a PRACK, or once it has answered, in the ACK */
+    char *preview;     /* the latest answer that came unreliably */
     bool has_answered;
     struct repeater ack;
 };
@@ -150,11 +151,13 @@ static void report(struct invitation *invitation, struct invitation_event event)
 }
 
 /* Only the first SDP that comes reliably counts. But gateways do send another in their 2xx, and
- * mean it. */
+ * mean it; or none at all, and mean what their 183 had. */
 static void take_sdp(struct fork *fork, const struct sip_msg *response)
 {
     struct leg *leg = fork->leg;
     struct str sdp = sip_sdp_of(response);
+    if (!sdp.ptr && fork->sdp_hash == 0 && sip_is_success(response->status))
+        sdp = str_from(fork->preview);
     if (!sdp.ptr)
         return;
 
@@ -223,6 +226,10 @@ static void receive_in_dialog(struct invitation *invitation, const struct sip_ms
                                          : rseq && !take_reliable(fork, response, rseq))
         return;
 
+    if (fork->sdp_hash == 0 && invitation->has_offer && sip_sdp_of(response).ptr) {
+        free(fork->preview);
+        fork->preview = str_dup(sip_sdp_of(response));
+    }
     leg_learn_abilities(fork->leg, response);
     report(invitation, (struct invitation_event){response->status, response, fork->leg, rseq != 0});
     if (fork->leg && !fork->leg->events) {
@@ -241,6 +248,7 @@ static void end_fork(struct fork *fork)
         detach(fork);
     }
     repeater_clear(&fork->ack);
+    free(fork->preview);
     free(fork);
     if (leg)
         leg_wind_down(leg);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/pack.h"
 #include "dialog/invitation.h"
 #include "dialog/invited.h"
 #include "dialog/offer.h"
@@ -44,7 +45,7 @@ static void destroy(struct leg *leg)
     refresh_stop(leg);
     session_destroy(&leg->session);
     dialog_destroy(&leg->dialog);
-    free(leg->bye_headers);
+    free(leg->storage);
     free(leg);
 }
 
@@ -78,22 +79,22 @@ void leg_wind_down(struct leg *leg)
         return;
 
     if (leg->state == LEG_CONFIRMED) {
-        struct sip_content content = {.headers = str_from(leg->bye_headers)};
         leg->state = LEG_ENDED;
-        request_send(leg, &OUTGOING("BYE", content), NULL, NULL);
+        request_send(leg, &OUTGOING("BYE", leg->farewell), NULL, NULL);
     }
     if (!leg->inviting && list_is_empty(&leg->requests))
         destroy(leg);
 }
 
-void leg_release(struct leg *leg, struct str bye_headers)
+void leg_release(struct leg *leg, const struct sip_content *farewell)
 {
     leg_adopt(leg, NULL, NULL);
     refresh_stop(leg);
     offer_abandon(leg);
     invited_abandon(leg);
-    if (bye_headers.len > 0 && !leg->bye_headers)
-        leg->bye_headers = str_dup(bye_headers); /* without memory, the BYE goes without them */
+    struct sip_content kept = *farewell;
+    if (kept.headers.len > 0 && !leg->storage && (leg->storage = PACK(&kept.headers, &kept.body)))
+        leg->farewell = kept; /* without memory, the BYE goes bare */
     leg_wind_down(leg);
 }
 

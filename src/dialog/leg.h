@@ -67,7 +67,8 @@ struct leg {
     struct offer *offering;       /* our change to the session */
     struct invited *invited;      /* their INVITE, until it fails or they acknowledge our 2xx */
     uint32_t unacknowledged_rseq; /* its PRACK may come after their ACK */
-    char *bye_headers;            /* for a BYE that has to wait */
+    struct sip_content farewell;  /* for a BYE that has to wait */
+    char *storage;                /* of that */
 };
 
 /* A leg with no owner. It takes over the dialog, also when it fails for want of memory. */
@@ -81,8 +82,8 @@ struct leg *leg_accept(struct agent *agent, const struct link *link, const struc
 
 void leg_adopt(struct leg *leg, const struct leg_events *events, void *owner);
 
-/* `bye_headers` go in the BYE, if one is due. */
-void leg_release(struct leg *leg, struct str bye_headers);
+/* `farewell` goes in the BYE, if one is due. */
+void leg_release(struct leg *leg, const struct sip_content *farewell);
 
 /* Takes a leg with no owner a step nearer its end, and does nothing to one that has an owner. */
 void leg_wind_down(struct leg *leg);

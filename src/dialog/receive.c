@@ -32,15 +32,6 @@ struct leg *leg_find(const struct agent *agent, const struct sip_msg *request)
     return NULL;
 }
 
-/* RFC 5630 section 5.1.1.2 */
-static bool weakens_target(const struct leg *leg, const struct sip_msg *request)
-{
-    struct sip_address contact;
-    return sip_method_has_target(request->method) &&
-           guard_minimum(&leg->link.guard) == SECURITY_SIPS &&
-           sip_first_address(request, SIP_H_CONTACT, &contact) && !sip_uri_is_sips(&contact.uri);
-}
-
 /* RFC 3261 section 14.2, RFC 3311 section 5.2 */
 static struct sip_reply judge_timing(struct leg *leg, const struct sip_msg *request,
                                      struct buf *headers)
@@ -74,7 +65,7 @@ static struct sip_reply judge(struct leg *leg, const struct sip_msg *request, st
         return SIP_REPLY(481);
     if (!leg->events && request->method != SIP_BYE)
         return SIP_REPLY(481);
-    if (weakens_target(leg, request))
+    if (security_weakens_target(&leg->link.guard, request))
         return SIP_REPLY_BECAUSE(400, "A SIPS Dialog Needs A SIPS Contact");
     if (!concerns_session)
         return SIP_REPLY(0);

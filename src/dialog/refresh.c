@@ -125,8 +125,7 @@ void refresh_answer(struct leg *leg, const struct sip_msg *request, struct buf *
     bool is_supported = supports_timer(request);
     struct timing timing = link_timing(&leg->link, leg->agent->site);
     timer->shortest = larger(timer->shortest, seconds_in(request, SIP_H_MIN_SE));
-    timer->interval = larger(asked ? asked : timing.session_expires,
-                             larger(timer->shortest, timing.min_session_expires));
+    timer->interval = asked ? asked : larger(timing.session_expires, timer->shortest);
     timer->is_agreed = is_supported || asked;
     timer->they_refresh = is_supported && asked && !names_refresher(request, "uas");
 

@@ -7,8 +7,7 @@
 #include "sip/status.h"
 
 enum {
-    MOST_RETRIES = 4,         /* a proxy's challenge, a server's, a stale nonce and a 422 */
-    BYTES_BESIDE_PARTS = 230, /* Via, and the names of the other headers */
+    MOST_RETRIES = 4, /* a proxy's challenge, a server's, a stale nonce and a 422 */
     CREDENTIALS_SIZE = 4096,
 };
 
@@ -43,13 +42,22 @@ static unsigned hops_left(int max_forwards)
     return max_forwards > 0 ? (unsigned)max_forwards - 1 : 0;
 }
 
-static bool address(struct leg *leg, struct buf *scratch, struct sip_request *message)
+/* `link` is the leg's, or for this request alone a TLS one that its route calls for. */
+static bool address(struct leg *leg, struct buf *scratch, struct sip_request *message,
+                    struct link *link)
 {
     struct sip_uri next_hop;
     const struct txns *txns = leg->agent->txns;
-    return !txns->gate.is_shut &&
-           dialog_address(&leg->dialog, &leg->link, scratch, message, &next_hop) &&
-           txns->parties.reach(txns->parties.owner, &leg->link, &next_hop);
+    const struct parties *parties = &txns->parties;
+    if (txns->gate.is_shut ||
+        !dialog_address(&leg->dialog, &leg->link, scratch, message, &next_hop))
+        return false;
+    if (leg->dialog.is_established)
+        parties->follow(parties->owner, &leg->link, &next_hop);
+    if (!parties->reach(parties->owner, &leg->link, &next_hop))
+        return false;
+    *link = leg->link;
+    return parties->secure(parties->owner, link, &next_hop);
 }
 
 static void put_credentials(struct buf *out, const struct request *request)
@@ -75,19 +83,35 @@ static bool borrow_stream(const struct request *request, const struct sip_reques
                           struct link *link)
 {
     const struct parties *parties = &request->leg->agent->txns->parties;
-    size_t size = BYTES_BESIDE_PARTS + message->uri.len + message->route.len + message->from.len +
-                  message->to.len + message->call_id.len + message->content.headers.len +
-                  message->content.body.len;
     return !request->keeps_to_udp && flow_transport(&link->flow) == TRANSPORT_UDP &&
-           parties->reach_by_stream(parties->owner, link, size);
+           parties->reach_by_stream(parties->owner, link, sip_request_size(message));
+}
+
+static bool comes_back_by_itself(const struct leg *leg)
+{
+    return leg->link.party.kind == PARTY_USER && leg->dialog.is_established &&
+           transport_is_stream(flow_transport(&leg->link.flow));
+}
+
+/* Its connection may be dead without our knowing, and the phone back on another. */
+static void on_no_response(struct timer *timer)
+{
+    struct request *request = CONTAINER_OF(timer, struct request, wait);
+    struct sip_request message;
+    struct link link;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    if (address(request->leg, &scratch, &message, &link))
+        client_txn_move(request->txn, &link.flow);
+    timer_start(&leg_runtime(request->leg)->timers, timer, SIP_T1, on_no_response);
 }
 
 static bool try_sending(struct request *request)
 {
     struct leg *leg = request->leg;
     struct sip_request message;
+    struct link link;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (!address(leg, &scratch, &message))
+    if (!address(leg, &scratch, &message, &link))
         return false;
 
     /* It keeps its number across flows, unless a later request has overtaken it. */
@@ -100,9 +124,10 @@ static bool try_sending(struct request *request)
     message.cseq = request->cseq;
     message.max_forwards = hops_left(request->outgoing.max_forwards);
 
-    struct link link = leg->link;
     request->is_on_borrowed_stream = borrow_stream(request, &message, &link);
     request->txn = client_txn_start(leg->agent->txns, &link, &message, on_client_event, request);
+    if (request->txn && comes_back_by_itself(leg))
+        timer_start(&leg_runtime(leg)->timers, &request->wait, SIP_T1, on_no_response);
     return request->txn != NULL;
 }
 
@@ -142,13 +167,11 @@ static void finish(struct request *request, const struct client_event *event)
 
 static void on_wait_over(struct timer *timer);
 
-/* Only a phone comes back by itself. */
 static bool wait_for_flow(struct request *request)
 {
     struct leg *leg = request->leg;
     struct timers *timers = &leg_runtime(leg)->timers;
-    if (leg->link.party.kind != PARTY_USER || !leg->dialog.is_established ||
-        leg->agent->txns->gate.is_shut || !transport_is_stream(flow_transport(&leg->link.flow)) ||
+    if (!comes_back_by_itself(leg) || leg->agent->txns->gate.is_shut ||
         timers->now >= request->deadline)
         return false;
     request->txn = NULL;
@@ -207,6 +230,9 @@ static bool try_again(struct request *request, const struct client_event *event)
     }
     if (event->status != 503)
         return false;
+    const struct parties *parties = &request->leg->agent->txns->parties;
+    if (request->is_on_borrowed_stream)
+        parties->stream_failed(parties->owner, &request->leg->link);
     request->keeps_to_udp = true;
     return request->is_on_borrowed_stream ? try_sending(request) : wait_for_flow(request);
 }
@@ -214,6 +240,7 @@ static bool try_again(struct request *request, const struct client_event *event)
 static void on_client_event(void *owner, const struct client_event *event)
 {
     struct request *request = owner;
+    timer_stop(&request->wait);
     if (event->status == 481 && request->may_overtake) { /* they may yet learn of the dialog */
         finish(request, &(struct client_event){500, NULL, true});
         return;
@@ -281,8 +308,9 @@ void request_acknowledge(const struct request *invite, struct leg *leg,
                          const struct sip_content *content, struct repeater *copy)
 {
     struct sip_request ack;
+    struct link link;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (!address(leg, &scratch, &ack))
+    if (!address(leg, &scratch, &ack, &link))
         return;
 
     size_t mark = scratch.len;
@@ -292,8 +320,8 @@ void request_acknowledge(const struct request *invite, struct leg *leg,
     ack.method = STR("ACK");
     ack.cseq = invite->cseq;
     repeater_clear(copy);
-    *copy = repeater_to(leg->agent->txns, &leg->link);
-    client_send_ack(copy, &ack);
+    *copy = repeater_to(leg->agent->txns, &link);
+    client_send_alone(copy, &ack);
 }
 
 void requests_abort(struct leg *leg)

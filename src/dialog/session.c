@@ -62,25 +62,28 @@ struct str session_stopgap_answer(struct session *session, struct random *random
     if (session->ours) {
         buf_put_text(scratch, session->ours);
     } else {
-        sdp_put_idle_answer(scratch, str_from(session->offer));
-        session->origin = random_below(random, INT32_MAX) + 1;
+        sdp_put_idle_answer(scratch, str_from(session->offer), random_below(random, INT32_MAX));
+        replace(&session->stamped, str_dup(buf_since(scratch, mark)));
     }
     return buf_since(scratch, mark);
+}
+
+void session_take_origin(struct session *session, struct str offer)
+{
+    if (!session->stamped && session->ours && !sdp_succeeds(offer, str_from(session->ours)))
+        session->stamped = str_dup(str_from(session->ours));
 }
 
 struct sip_content session_stamp(struct session *session, const struct sip_content *content,
                                  struct buf *scratch)
 {
-    struct str sdp = session->origin ? sip_sdp_in(content) : STR_NONE;
+    struct str sdp = session->stamped ? sip_sdp_in(content) : STR_NONE;
     if (!sdp.ptr || sdp.ptr != content->body.ptr)
         return *content;
 
     size_t mark = scratch->len;
-    if (!sdp_same_session(sdp, str_from(session->stamped))) {
-        session->version++;
-        replace(&session->stamped, str_dup(sdp));
-    }
-    sdp_put_with_origin(scratch, sdp, session->origin, session->version);
+    sdp_put_continuing(scratch, sdp, str_from(session->stamped));
+    replace(&session->stamped, str_dup(buf_since(scratch, mark)));
     return (struct sip_content){content->headers, buf_since(scratch, mark),
                                 content->is_incomplete || scratch->overflowed};
 }

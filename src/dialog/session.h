@@ -18,10 +18,9 @@ struct session {
     char *theirs;
     char *offer; /* that awaits its answer */
 
-    /* Once we have had to make a description up, all that follow must have its origin. */
-    uint32_t origin;
-    uint32_t version;
-    char *stamped; /* the latest, agreed or not */
+    /* Once we have had to speak for ourselves, all that follows must continue this one's o= line.
+     * It is the latest that was sent, agreed or not. */
+    char *stamped;
 };
 
 void session_destroy(struct session *session);
@@ -39,6 +38,9 @@ void session_correct(struct session *session, struct str theirs);
 /* An answer to the open offer when nobody else has one: what we last said, or else an idle one. */
 struct str session_stopgap_answer(struct session *session, struct random *random,
                                   struct buf *scratch);
+
+/* Prepares for an offer of our own making, which may not be the next version of what was agreed. */
+void session_take_origin(struct session *session, struct str offer);
 
 /* The content as it must be sent on this leg. */
 struct sip_content session_stamp(struct session *session, const struct sip_content *content,

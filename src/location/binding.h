@@ -11,6 +11,9 @@ struct binding {
     struct flow flow;
     enum security security;
     bool is_behind_proxy;
+    bool is_forwarded;   /* a registrar behind us confirmed it */
+    uint32_t reg_id;     /* 0 unless it is a flow of RFC 5626 */
+    unsigned keep_alive; /* seconds between ours; 0 for none */
     uint32_t cseq;
     int64_t expires; /* seconds since 1970 */
 
@@ -31,7 +34,18 @@ void binding_remove(struct binding *binding);
 void bindings_clear(struct list *bindings);
 
 /* The phone's lasting name (RFC 5626 section 4.1), or absent. */
-struct str binding_instance(const struct binding *binding);
+struct str contact_instance(struct str contact_params);
+
+static inline struct str binding_instance(const struct binding *binding)
+{
+    return contact_instance(binding->params);
+}
+
+/* The same as a number, which is 0 for none. */
+uint64_t binding_instance_number(const struct binding *binding);
+
+/* In thousandths. None, or a wrong one, counts as 1. */
+unsigned binding_q(const struct binding *binding);
 
 static inline struct binding *binding_at(struct list *node)
 {

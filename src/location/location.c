@@ -9,6 +9,7 @@ struct record {
     struct location *location;
     struct list bindings;
     struct timer expiry;
+    struct timer keep_alive;
     struct list updates; /* the first is being written */
     struct list edited;  /* what it makes of the bindings */
     struct aor aor;
@@ -43,6 +44,7 @@ static void destroy(struct table_node *node)
     struct record *record = CONTAINER_OF(node, struct record, node);
     table_remove(&record->location->by_aor, node);
     timer_stop(&record->expiry);
+    timer_stop(&record->keep_alive);
     bindings_clear(&record->bindings);
     free(record);
 }
@@ -65,9 +67,33 @@ static void drop_expired(struct record *record)
                     record->aor.text);
 }
 
+static void on_keep_alive(struct timer *timer);
+
+/* One timer serves them all, at the pace of the one that needs it most often. */
+static void await_keep_alive(struct record *record)
+{
+    unsigned shortest = 0;
+    LIST_EACH (node, &record->bindings) {
+        unsigned seconds = binding_at(node)->keep_alive;
+        shortest = seconds && (!shortest || seconds < shortest) ? seconds : shortest;
+    }
+    if (shortest && record->location->keep_alive && !timer_is_running(&record->keep_alive))
+        timer_start(&record->location->runtime->timers, &record->keep_alive, SECONDS(shortest),
+                    on_keep_alive);
+}
+
+static void on_keep_alive(struct timer *timer)
+{
+    struct record *record = CONTAINER_OF(timer, struct record, keep_alive);
+    LIST_EACH (node, &record->bindings)
+        if (binding_at(node)->keep_alive)
+            record->location->keep_alive(record->location->owner, binding_at(node));
+    await_keep_alive(record);
+}
+
 static void on_expiry(struct timer *timer);
 
-/* Frees a record with nothing left in it, or else sets its timer. */
+/* Frees a record with nothing left in it, or else sets its timers. */
 static void settle(struct record *record)
 {
     if (list_is_empty(&record->bindings) && list_is_empty(&record->updates)) {
@@ -82,6 +108,7 @@ static void settle(struct record *record)
         soonest = left < soonest ? left : soonest;
     }
     timer_start(&runtime->timers, &record->expiry, soonest, on_expiry);
+    await_keep_alive(record);
 }
 
 static void on_expiry(struct timer *timer)

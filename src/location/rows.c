@@ -17,7 +17,8 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
     change_add(change,
                SQL("INSERT INTO binding (aor, position, contact, params, security, transport,"
                    " source, listener, zone, peer, proxied, path, instance, user_agent, call_id,"
-                   " cseq, expires) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                   " cseq, expires, forwarded, reg_id, keep_alive)"
+                   " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                    SQL_STRING(aor->text), SQL_NUMBER(position), SQL_TEXT(binding->contact),
                    text_or_null(binding->params), SQL_STRING(security_name(binding->security)),
                    SQL_STRING(transport_name(listener->transport)), SQL_TEXT(buf_str(&source)),
@@ -25,7 +26,9 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
                    text_or_null(binding->peer), SQL_NUMBER(binding->is_behind_proxy),
                    text_or_null(binding->path), text_or_null(binding_instance(binding)),
                    text_or_null(binding->user_agent), SQL_TEXT(binding->call_id),
-                   SQL_NUMBER(binding->cseq), SQL_NUMBER(binding->expires)));
+                   SQL_NUMBER(binding->cseq), SQL_NUMBER(binding->expires),
+                   SQL_NUMBER(binding->is_forwarded), SQL_NUMBER(binding->reg_id),
+                   SQL_NUMBER(binding->keep_alive)));
 }
 
 struct change *rows_change_replace(const struct aor *aor, const struct list *bindings)
@@ -46,15 +49,15 @@ struct change *rows_change_expire(const struct aor *aor, int64_t now)
     return change;
 }
 
-#define SELECT_BINDINGS                                                                            \
-    "SELECT aor, position, contact, params, security, transport || ':' || source,"                 \
-    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq, expires" \
-    " FROM binding WHERE expires > ?"
+#define SELECT_BINDINGS                                                                    \
+    "SELECT aor, position, contact, params, security, transport || ':' || source,"         \
+    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq," \
+    " expires, forwarded, reg_id, keep_alive FROM binding WHERE expires > ?"
 
 /* clang-format off */
 enum column {
     AOR, POSITION, CONTACT, PARAMS, SECURITY, SOURCE, LISTENER, ZONE, PEER, PROXIED, PATH,
-    USER_AGENT, CALL_ID, CSEQ, EXPIRES,
+    USER_AGENT, CALL_ID, CSEQ, EXPIRES, FORWARDED, REG_ID, KEEP_ALIVE,
 };
 /* clang-format on */
 
@@ -83,6 +86,9 @@ static bool load_row(void *owner, const struct sql_value row[], struct error *er
     struct aor aor;
     struct binding binding = {
         .is_behind_proxy = row[PROXIED].number != 0,
+        .is_forwarded = row[FORWARDED].number != 0,
+        .reg_id = (uint32_t)row[REG_ID].number,
+        .keep_alive = (unsigned)row[KEEP_ALIVE].number,
         .cseq = (uint32_t)row[CSEQ].number,
         .expires = row[EXPIRES].number,
         .contact = row[CONTACT].text,

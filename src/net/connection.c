@@ -14,6 +14,7 @@
 #include "sip/frame.h"
 
 #define HANDSHAKE_TIME SECONDS(10)
+#define CONNECT_TIME SECONDS(4) /* three tries, and still time to fall back to UDP */
 #define MESSAGE_TIME SECONDS(30)
 #define LINGER_TIME SECONDS(2)
 #define PING_INTERVAL SECONDS(100) /* RFC 5626 section 4.4.1 */
@@ -261,7 +262,7 @@ static struct connection *create(struct connections *set, const struct flow *flo
 
     connection->flow.connection = ++set->last_number;
     table_add(&set->by_number, &connection->by_number, connection->flow.connection);
-    set_deadline(connection, HANDSHAKE_TIME);
+    set_deadline(connection, flow_transport(flow) == TRANSPORT_TLS ? HANDSHAKE_TIME : CONNECT_TIME);
     bufferevent_setcb(connection->stream, on_readable, on_drained, on_event, connection);
     if (bufferevent_enable(connection->stream, EV_READ | EV_WRITE) != 0) {
         destroy(connection);
@@ -331,7 +332,7 @@ struct connection *connections_find(const struct connections *set, const struct 
 {
     struct table_node *node = table_find(&set->by_number, flow->connection);
     struct connection *connection = node ? CONTAINER_OF(node, struct connection, by_number) : NULL;
-    if (!connection || connection->is_closing || connection->flow.listener != flow->listener)
+    if (!connection || connection->is_closing || !flow_same_host(&connection->flow, flow))
         return NULL;
     return connection;
 }
@@ -344,6 +345,9 @@ struct str connection_proven_names(const struct connection *connection)
 bool connections_init(struct connections *set, struct loop *loop, const struct wire_events *events)
 {
     *set = (struct connections){.loop = loop, .events = events};
+
+    /* Tokens outlive the process, and must not then name some other connection. */
+    set->last_number = (uint64_t)loop->runtime->wall_clock * 1000;
     return table_init(&set->by_number) && table_init(&set->dialled);
 }
 

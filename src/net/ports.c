@@ -6,6 +6,7 @@
 
 #include "net/connection.h"
 #include "net/socket.h"
+#include "net/stun.h"
 
 enum {
     DATAGRAMS_AT_ONCE = 16,
@@ -87,7 +88,13 @@ static void deliver_datagram(const struct port *port, struct datagram *datagram,
     if (!addr_from_sockaddr((struct sockaddr *)&datagram->source, &flow.remote))
         return;
 
-    /* With no Via there is nobody to answer. Keep-alives end here too. */
+    BUF_LOCAL(answer, STUN_ANSWER_SIZE);
+    if (stun_put_answer(&answer, (struct str){datagram->bytes, length}, &flow.remote)) {
+        send_datagram(port, &flow.remote, buf_str(&answer));
+        return;
+    }
+
+    /* With no Via there is nobody to answer. Other keep-alives end here too. */
     const struct wire_events *events = port->ports->events;
     if (sip_parse(datagram->bytes, length, &msg) || msg.via.host.ptr)
         events->received(events->owner, &flow, &msg);

@@ -13,8 +13,9 @@ struct job {
 
 json_t *accounts_request_add(const struct account *account)
 {
-    return json_pack("{sssss[sss]}", "command", "user add", "user", account->aor.text, "digests",
-                     account->secrets[DIGEST_MD5].text, account->secrets[DIGEST_SHA_256].text,
+    return json_pack("{ssssss?s[sss]}", "command", "user add", "user", account->aor.text, "sips",
+                     stance_name(account->stance), "digests", account->secrets[DIGEST_MD5].text,
+                     account->secrets[DIGEST_SHA_256].text,
                      account->secrets[DIGEST_SHA_512_256].text);
 }
 
@@ -102,12 +103,16 @@ void accounts_apply(const struct accounts *accounts, const json_t *request,
     struct str command = json_member(request, "command");
     bool adds = str_equal(command, STR("user add"));
     if (!copy_string(json_object_get(request, "user"), account->aor.text, AOR_SIZE) ||
+        !stance_parse(json_member(request, "sips"), &account->stance) ||
         (adds && !read_digests(json_object_get(request, "digests"), account))) {
         finish(job, "the request lacks its user or digests");
         return;
     }
 
-    job->existed = users_find(accounts->users, &account->aor) != NULL;
+    const struct account *earlier = users_find(accounts->users, &account->aor);
+    job->existed = earlier != NULL;
+    if (earlier && account->stance == STANCE_UNSTATED) /* a new password must not weaken them */
+        account->stance = earlier->stance;
     if (adds)
         submit(job, users_change_put(account), on_added);
     else if (job->existed)

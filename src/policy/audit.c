@@ -32,7 +32,7 @@ static bool requires(const struct rule *rule, enum fact fact)
 
 static bool serves_strangers(const struct rule *rule)
 {
-    bool permits = rule->verdict && verdict_permits(rule->verdict);
+    bool permits = rule->verdict && verdict_permits(rule->verdict) && !rule_may_forward(rule);
     return allows(rule, FACT_SENDER, "stranger") && (!permits || rule->names_strangers) &&
            !requires(rule, FACT_AUTH_USER) && !requires(rule, FACT_FROM_PEER) &&
            !requires(rule, FACT_OWN_AOR);
@@ -68,8 +68,11 @@ static const char *impossible_security(const struct rule *rule)
     if (rule->decision != DECISION_DOWNGRADE)
         return NULL;
 
-    bool may_be_clear = allows(rule, FACT_HOP, "clear") && allows(rule, FACT_CAUSE, "request") &&
-                        (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
+    bool may_be_clear =
+        allows(rule, FACT_HOP, "clear") &&
+        (allows(rule, FACT_CAUSE, "request") || allows(rule, FACT_CAUSE, "register") ||
+         allows(rule, FACT_CAUSE, "redirect")) &&
+        (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
     bool may_be_tls = allows(rule, FACT_HOP, "tls") && allows(rule, FACT_FLOOR, "sips");
     return may_be_clear || may_be_tls
                ? NULL
@@ -83,8 +86,10 @@ static bool is_asked_about(enum decision decision, struct str method)
             return false;
 
     enum sip_method known = sip_method_named(method);
-    if (decision == DECISION_REGISTER || known == SIP_REGISTER)
-        return decision == DECISION_REGISTER && known == SIP_REGISTER;
+    if (decision == DECISION_REGISTER)
+        return known == SIP_REGISTER;
+    if (known == SIP_REGISTER)
+        return decision != DECISION_REQUEST && decision != DECISION_UPGRADE;
     return decision == DECISION_SEND ||
            (known != SIP_ACK && known != SIP_CANCEL && !sip_method_needs_dialog(known));
 }
@@ -133,7 +138,9 @@ static bool shadows(const struct rule *earlier, const struct rule *later)
 {
     /* A rule that is there for strangers alone is meant to come after one that passes them over. */
     bool means_strangers = later->names_strangers || later->condition_count == 0;
-    if (!earlier->verdict ||
+    bool yields_to_grants = later->decision == DECISION_RECORD_ROUTE && earlier->verdict &&
+                            earlier->verdict->kind != VERDICT_DOUBLE;
+    if (!earlier->verdict || yields_to_grants ||
         (means_strangers && serves_strangers(later) && !serves_strangers(earlier)))
         return false;
     for (size_t i = 0; i < earlier->condition_count; i++) {

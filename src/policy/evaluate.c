@@ -36,25 +36,36 @@ static const struct verdict *ask_function(struct policy *policy, const struct ru
     return ran ? call.verdict : &failed;
 }
 
+/* So that a forgotten condition never makes an open relay. A REGISTER that is forwarded is the one
+ * exception, since the registrar behind us does the proving. */
+static bool is_closed_to_sender(const struct rule *rule, const struct verdict *verdict,
+                                const struct question *question)
+{
+    bool is_forwarded = verdict->kind == VERDICT_FORWARD || question->cause == CAUSE_REGISTER;
+    return question->from->party.kind == PARTY_STRANGER && verdict_permits(verdict) &&
+           !rule->names_strangers && !is_forwarded && !question->is_tentative;
+}
+
 /* NULL if the rule has nothing to say. */
 static const struct verdict *try_rule(struct policy *policy, struct rule *rule, struct facts *facts)
 {
+    const struct question *question = facts->question;
     rule->latest = RULE_UNMET;
     if (rule_unmet_condition(rule, facts))
         return NULL;
     const struct verdict *verdict =
         rule->verdict ? rule->verdict : ask_function(policy, rule, facts);
 
-    /* So that a forgotten condition never makes an open relay. */
-    bool is_stranger = facts->question->from->party.kind == PARTY_STRANGER;
     if (!verdict)
         rule->latest = RULE_PASSED;
-    else if (verdict_permits(verdict) && is_stranger && !rule->names_strangers)
+    else if (is_closed_to_sender(rule, verdict, question))
         rule->latest = RULE_NOT_FOR_STRANGERS;
+    else if (question->is_under_grant && verdict != &failed && verdict->kind != VERDICT_DOUBLE)
+        rule->latest = RULE_NOT_UNDER_GRANT;
     else
         rule->latest = RULE_APPLIED;
 
-    rule->hits += rule->latest == RULE_APPLIED;
+    rule->hits += rule->latest == RULE_APPLIED && !question->is_tentative;
     return rule->latest == RULE_APPLIED ? verdict : NULL;
 }
 

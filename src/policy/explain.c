@@ -41,7 +41,7 @@ void explain_put_conditions(struct buf *out, const struct rule *rule)
     }
 }
 
-static void put_bridge(struct buf *out, const struct verdict *verdict)
+static void put_targets(struct buf *out, const struct verdict *verdict)
 {
     for (size_t i = 0; i < verdict->destination_count; i++) {
         const struct destination *destination = &verdict->destinations[i];
@@ -49,7 +49,7 @@ static void put_bridge(struct buf *out, const struct verdict *verdict)
         if (destination->name.ptr)
             put_quoted(out, destination->name);
         else
-            buf_put_text(out, destination->kind == DESTINATION_DNS ? "dns" : "registered");
+            buf_put_text(out, destination_kind_name(destination->kind));
     }
     if (verdict->user.ptr) {
         buf_put_text(out, ", user = ");
@@ -64,8 +64,8 @@ static void put_bridge(struct buf *out, const struct verdict *verdict)
 void explain_put_verdict(struct buf *out, const struct verdict *verdict)
 {
     BUF_PUT(out, verdict_name(verdict->kind), "(");
-    put_bridge(out, verdict);
-    if (verdict->status)
+    put_targets(out, verdict);
+    if (verdict->status && !verdict_has_targets(verdict))
         buf_put_number(out, verdict->status);
     buf_put_char(out, ')');
 }
@@ -93,6 +93,8 @@ static void put_why_not(struct buf *out, const struct rule *rule, struct facts *
         buf_put_text(out, "its function gave no verdict");
     } else if (rule->latest == RULE_NOT_FOR_STRANGERS) {
         buf_put_text(out, "the sender is a stranger, and it does not say sender = \"stranger\"");
+    } else if (rule->latest == RULE_NOT_UNDER_GRANT) {
+        buf_put_text(out, "under a grant only double() is valid");
     } else {
         const struct condition *unmet = rule_unmet_condition(rule, facts);
         if (unmet)

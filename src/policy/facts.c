@@ -181,6 +181,8 @@ static struct str proven(struct facts *facts, enum fact fact)
         return str_from(security_floor_name(question->floor));
     case FACT_BODY_SIGNED:
         return truth(smime_body_is_signed(question->msg, facts->site->authority));
+    case FACT_TO_FLOW:
+        return truth(question->is_for_flow);
     case FACT_DEPTH:
         return decimal(facts, question->depth);
     default:
@@ -219,6 +221,8 @@ static struct str onward(struct facts *facts, enum fact fact)
         return question->party ? str_from(party_role_name(question->party)) : STR_NONE;
     case FACT_CAUSE:
         return str_from(cause_name(question->cause));
+    case FACT_SIDES_DIFFER:
+        return truth(question->sides_differ);
     case FACT_TARGET_USER:
         return question->target ? user_of(facts, question->target) : STR_NONE;
     case FACT_TARGET_DOMAIN:
@@ -258,6 +262,8 @@ static const struct {
     [FACT_FLOOR] = {"floor", proven, FACT_TYPE_TEXT},
     [FACT_BODY_SIGNED] = {"body_signed", proven, FACT_TYPE_BOOLEAN},
     [FACT_DEPTH] = {"depth", proven, FACT_TYPE_INTEGER},
+    [FACT_TO_FLOW] = {"to_flow", proven, FACT_TYPE_BOOLEAN},
+    [FACT_SIDES_DIFFER] = {"sides_differ", onward, FACT_TYPE_BOOLEAN},
     [FACT_TIME] = {"time", of_the_clock, FACT_TYPE_TEXT},
     [FACT_WEEKDAY] = {"weekday", of_the_clock, FACT_TYPE_TEXT},
     [FACT_DATE] = {"date", of_the_clock, FACT_TYPE_TEXT},

@@ -32,6 +32,7 @@ enum fact {
     FACT_FLOOR,
     FACT_BODY_SIGNED,
     FACT_DEPTH,
+    FACT_TO_FLOW,
     FACT_TIME,
     FACT_WEEKDAY,
     FACT_DATE,
@@ -42,6 +43,7 @@ enum fact {
     FACT_CAUSE,
     FACT_TARGET_USER,
     FACT_TARGET_DOMAIN,
+    FACT_SIDES_DIFFER,
     FACT_COUNT,
 };
 

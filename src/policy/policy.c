@@ -45,6 +45,7 @@ RAISES void policy_read(lua_State *lua, struct policy *policy)
             rules->items[i].decision = decision;
             field_push_item(lua, decision_name(decision), i);
             read_rule(lua, policy, &rules->items[i]);
+            policy->may_forward |= rule_may_forward(&rules->items[i]);
             lua_pop(lua, 1);
         }
     }

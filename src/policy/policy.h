@@ -9,6 +9,7 @@ enum rule_result {
     RULE_UNMET,
     RULE_PASSED, /* its function returned nil */
     RULE_NOT_FOR_STRANGERS,
+    RULE_NOT_UNDER_GRANT,
     RULE_APPLIED,
 };
 
@@ -29,6 +30,12 @@ struct rule {
     uint64_t hits;
     int64_t unwritten_refusals;
 };
+
+static inline bool rule_may_forward(const struct rule *rule)
+{
+    return rule->decision == DECISION_REGISTER &&
+           (!rule->verdict || rule->verdict->kind == VERDICT_FORWARD);
+}
 
 /* The first of its conditions that does not hold, or NULL. */
 static inline const struct condition *rule_unmet_condition(const struct rule *rule,
@@ -51,6 +58,7 @@ struct policy {
     struct arena returned[DECISION_COUNT]; /* what functions gave at the latest evaluation */
     struct facts *facts;                   /* while a function runs */
     int request_view;                      /* `req`, in Lua's registry */
+    bool may_forward;
     struct error failure;
 };
 

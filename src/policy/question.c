@@ -1,9 +1,13 @@
 #include "policy/question.h"
 
 static const char *const decision_names[DECISION_COUNT] = {
-    [DECISION_REGISTER] = "register",   [DECISION_REQUEST] = "request",
-    [DECISION_DOWNGRADE] = "downgrade", [DECISION_FAILURE] = "failure",
+    [DECISION_REGISTER] = "register",
+    [DECISION_REQUEST] = "request",
+    [DECISION_DOWNGRADE] = "downgrade",
+    [DECISION_FAILURE] = "failure",
     [DECISION_SEND] = "send",
+    [DECISION_UPGRADE] = "upgrade",
+    [DECISION_RECORD_ROUTE] = "record_route",
 };
 
 const char *decision_name(enum decision decision)
@@ -20,6 +24,9 @@ bool decision_parse(struct str name, enum decision *decision)
 
 const char *cause_name(enum cause cause)
 {
-    static const char *const names[] = {[CAUSE_REQUEST] = "request", [CAUSE_CONTACT] = "contact"};
+    static const char *const names[] = {[CAUSE_REQUEST] = "request",
+                                        [CAUSE_CONTACT] = "contact",
+                                        [CAUSE_REGISTER] = "register",
+                                        [CAUSE_REDIRECT] = "redirect"};
     return names[cause];
 }

@@ -8,6 +8,8 @@ enum decision {
     DECISION_REGISTER,
     DECISION_REQUEST,
     DECISION_DOWNGRADE,
+    DECISION_UPGRADE,
+    DECISION_RECORD_ROUTE,
     DECISION_FAILURE,
     DECISION_SEND,
     DECISION_COUNT,
@@ -15,8 +17,10 @@ enum decision {
 
 enum cause {
     CAUSE_NONE,
-    CAUSE_REQUEST, /* the request would leave on a weaker hop */
-    CAUSE_CONTACT, /* a party gave a sip Contact in a SIPS dialog */
+    CAUSE_REQUEST,  /* the request would leave on a weaker hop */
+    CAUSE_CONTACT,  /* a party gave a sip Contact in a SIPS dialog */
+    CAUSE_REGISTER, /* a REGISTER would be forwarded on a weaker hop */
+    CAUSE_REDIRECT, /* the sender would be redirected to sip */
 };
 
 struct question {
@@ -28,6 +32,9 @@ struct question {
     unsigned depth; /* how many transfers led here */
     int64_t time;   /* seconds since 1970 */
 
+    bool is_for_flow;
+    bool is_tentative; /* the sender has yet to be challenged, so may be more than a stranger */
+
     /* Where they apply */
     const struct link *to;
     const struct sip_uri *target;
@@ -35,6 +42,8 @@ struct question {
     const struct party *party; /* of the hop: the weaker side, or the receiver */
     enum cause cause;
     unsigned status;
+    bool sides_differ;
+    bool is_under_grant;
     const char *routed_by; /* the rule's name, for the record */
 };
 

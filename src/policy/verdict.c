@@ -1,10 +1,27 @@
 #include "policy/verdict.h"
 
 static const char *const names[VERDICT_KIND_COUNT] = {
-    [VERDICT_ERROR] = "error",   [VERDICT_DENY] = "deny",     [VERDICT_ALLOW] = "allow",
-    [VERDICT_ACCEPT] = "accept", [VERDICT_BRIDGE] = "bridge", [VERDICT_NEXT_TARGET] = "next_target",
-    [VERDICT_STOP] = "stop",     [VERDICT_EDIT] = "edit",
+    [VERDICT_ERROR] = "error",       [VERDICT_DENY] = "deny",
+    [VERDICT_ALLOW] = "allow",       [VERDICT_ACCEPT] = "accept",
+    [VERDICT_BRIDGE] = "bridge",     [VERDICT_NEXT_TARGET] = "next_target",
+    [VERDICT_STOP] = "stop",         [VERDICT_EDIT] = "edit",
+    [VERDICT_FORWARD] = "forward",   [VERDICT_PROXY] = "proxy",
+    [VERDICT_REDIRECT] = "redirect", [VERDICT_DOUBLE] = "double",
+    [VERDICT_SINGLE] = "single",     [VERDICT_STAY_OFF] = "stay_off",
 };
+
+static const char *const destination_names[] = {
+    [DESTINATION_REGISTERED] = "registered",
+    [DESTINATION_PEER] = "peer",
+    [DESTINATION_URI] = "uri",
+    [DESTINATION_DNS] = "dns",
+    [DESTINATION_FLOW] = "flow",
+};
+
+const char *destination_kind_name(enum destination_kind kind)
+{
+    return destination_names[kind];
+}
 
 const char *verdict_name(enum verdict_kind kind)
 {
@@ -14,17 +31,22 @@ const char *verdict_name(enum verdict_kind kind)
 static RAISES void read_destination(lua_State *lua, struct arena *arena,
                                     struct destination *destination)
 {
-    static const char *const kinds[] = {[DESTINATION_REGISTERED] = "registered",
-                                        [DESTINATION_PEER] = "peer",
-                                        [DESTINATION_URI] = "uri",
-                                        [DESTINATION_DNS] = "dns"};
-    destination->kind =
-        (enum destination_kind)str_index(field_str(lua, "kind"), kinds, COUNT_OF(kinds));
+    destination->kind = (enum destination_kind)str_index(field_str(lua, "kind"), destination_names,
+                                                         COUNT_OF(destination_names));
     destination->name = field_keep(lua, "name", arena);
     destination->weight = (uint32_t)field_integer(lua, "weight");
 }
 
-static RAISES void read_bridge(lua_State *lua, struct arena *arena, struct verdict *verdict)
+static RAISES void read_acceptance(lua_State *lua, struct arena *arena,
+                                   struct acceptance *acceptance)
+{
+    acceptance->takes_any_path = field_boolean(lua, "any_path");
+    acceptance->is_signed = field_boolean(lua, "signed");
+    acceptance->is_own_service_route = field_boolean(lua, "own_service_route");
+    acceptance->service_route = field_keep(lua, "service_route", arena);
+}
+
+static RAISES void read_targets(lua_State *lua, struct arena *arena, struct verdict *verdict)
 {
     size_t count = field_length(lua, "targets");
     if (count == 0 || count > VERDICT_MOST_DESTINATIONS)
@@ -36,6 +58,7 @@ static RAISES void read_bridge(lua_State *lua, struct arena *arena, struct verdi
         lua_pop(lua, 1);
     }
 
+    verdict->status = (unsigned)field_integer(lua, "status");
     verdict->user = field_keep(lua, "user", arena);
     verdict->zone = field_keep(lua, "zone", arena);
     verdict->timeouts.failover = (unsigned)field_integer(lua, "failover_timeout");
@@ -102,8 +125,10 @@ RAISES struct verdict *verdict_read(lua_State *lua, struct arena *arena)
 
     struct verdict *verdict = value_alloc(lua, arena, 1, sizeof *verdict);
     verdict->kind = (enum verdict_kind)kind;
-    if (verdict->kind == VERDICT_BRIDGE) {
-        read_bridge(lua, arena, verdict);
+    if (verdict_has_targets(verdict)) {
+        read_targets(lua, arena, verdict);
+    } else if (verdict->kind == VERDICT_ACCEPT) {
+        read_acceptance(lua, arena, &verdict->acceptance);
     } else if (verdict->kind == VERDICT_EDIT) {
         read_edits(lua, arena, verdict);
     } else if (verdict->kind == VERDICT_DENY) {

@@ -11,7 +11,13 @@ enum verdict_kind {
     VERDICT_DENY,
     VERDICT_ALLOW,
     VERDICT_ACCEPT,
+    VERDICT_FORWARD,
     VERDICT_BRIDGE,
+    VERDICT_PROXY,
+    VERDICT_REDIRECT,
+    VERDICT_DOUBLE,
+    VERDICT_SINGLE,
+    VERDICT_STAY_OFF,
     VERDICT_NEXT_TARGET,
     VERDICT_STOP,
     VERDICT_EDIT,
@@ -23,6 +29,7 @@ enum destination_kind {
     DESTINATION_PEER,
     DESTINATION_URI,
     DESTINATION_DNS,
+    DESTINATION_FLOW,
 };
 
 struct destination {
@@ -40,6 +47,14 @@ struct timeouts {
     unsigned failover; /* for a target that says nothing at all, if there is another */
     unsigned ring;
     unsigned duration;
+};
+
+/* The options of `accept`. */
+struct acceptance {
+    bool takes_any_path;
+    bool is_signed;
+    bool is_own_service_route;
+    struct str service_route; /* comma-separated, or absent */
 };
 
 enum edit_kind {
@@ -72,11 +87,13 @@ struct edit {
 struct verdict {
     enum verdict_kind kind;
 
-    /* Of a refusal */
+    /* Of a refusal or a redirect */
     unsigned status;
     struct str reason;
 
-    /* Of a bridge */
+    struct acceptance acceptance;
+
+    /* Of a verdict that has targets */
     struct destination *destinations;
     size_t destination_count;
     struct str user; /* plain text, in place of the Request-URI's; or absent */
@@ -94,14 +111,20 @@ static inline bool verdict_refuses(const struct verdict *verdict)
     return verdict->kind == VERDICT_ERROR || verdict->kind == VERDICT_DENY;
 }
 
-/* Whether it lets something through. Edits and the verdicts of on.failure only steer what has been.
- */
+static inline bool verdict_has_targets(const struct verdict *verdict)
+{
+    return verdict->kind == VERDICT_FORWARD || verdict->kind == VERDICT_BRIDGE ||
+           verdict->kind == VERDICT_PROXY || verdict->kind == VERDICT_REDIRECT;
+}
+
+/* Whether it lets something through. The rest only steer what has been. */
 static inline bool verdict_permits(const struct verdict *verdict)
 {
     return verdict->kind == VERDICT_ALLOW || verdict->kind == VERDICT_ACCEPT ||
-           verdict->kind == VERDICT_BRIDGE;
+           verdict_has_targets(verdict);
 }
 
+const char *destination_kind_name(enum destination_kind kind);
 const char *verdict_name(enum verdict_kind kind);
 
 /* Reads the table on top of the stack, as lua/verdicts.lua made it. */

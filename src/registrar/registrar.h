@@ -1,4 +1,4 @@
-/* The registrar (RFC 3261 section 10.3, RFC 3327, RFC 5630 section 5.2). */
+/* The registrar (RFC 3261 section 10.3), with Path, Outbound, GRUU and Service-Route. */
 #ifndef LIMEN_REGISTRAR_REGISTRAR_H
 #define LIMEN_REGISTRAR_REGISTRAR_H
 
@@ -6,6 +6,7 @@
 #include "txn/server.h"
 
 /* Carries out `accept`. Takes over the transaction, and answers it once the disk has the change. */
-void registrar_accept(struct router *router, struct server_txn *txn, const struct link *from);
+void registrar_accept(struct router *router, struct server_txn *txn, const struct link *from,
+                      const struct verdict *verdict);
 
 #endif

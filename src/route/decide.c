@@ -1,15 +1,16 @@
 #include "route/decide.h"
 
+#include "route/gruu.h"
 #include "route/record.h"
 #include "route/tally.h"
 
-/* Every decision that could weaken a call is recorded, and every refusal of someone we know.
+/* Every decision about a change of scheme is recorded, and every refusal of someone we know.
  * Strangers' are only counted, or anyone could fill the disk. */
 static bool keep_record(struct router *router, const struct question *question,
                         const struct ruling *ruling)
 {
     bool is_refused = verdict_refuses(ruling->verdict);
-    if (question->decision == DECISION_DOWNGRADE ||
+    if (question->decision == DECISION_DOWNGRADE || question->decision == DECISION_UPGRADE ||
         (is_refused && question->from->party.kind != PARTY_STRANGER))
         return record_decision(router, question, ruling);
     if (is_refused)
@@ -17,13 +18,17 @@ static bool keep_record(struct router *router, const struct question *question,
     return true;
 }
 
+static struct ruling evaluate(struct router *router, struct question *question)
+{
+    question->proven_names = router->wire->proven_names(router->wire, &question->from->flow);
+    question->time = runtime_unix_time(router->runtime);
+    return policy_decide(&router->config->policy, question);
+}
+
 static struct ruling ask(struct router *router, struct question *question)
 {
     static const struct verdict unrecorded = {.kind = VERDICT_ERROR, .status = 500};
-    question->proven_names = router->wire->proven_names(router->wire, &question->from->flow);
-    question->time = runtime_unix_time(router->runtime);
-
-    struct ruling ruling = policy_decide(&router->config->policy, question);
+    struct ruling ruling = evaluate(router, question);
     if (ruling.failure)
         log_error(router->runtime->log, "rule \"%s\" failed, so call %.*s is refused: %s",
                   ruling.rule->name, STR_ARG(question->msg->call_id), ruling.failure);
@@ -34,14 +39,28 @@ static struct ruling ask(struct router *router, struct question *question)
     return ruling;
 }
 
-const struct verdict *decide_request(struct router *router, struct inbound *inbound)
+static struct question about_request(const struct inbound *inbound)
 {
-    struct question question = {
+    return (struct question){
         .decision = inbound->msg->method == SIP_REGISTER ? DECISION_REGISTER : DECISION_REQUEST,
         .msg = inbound->msg,
         .from = &inbound->link,
         .floor = inbound->link.guard.floor,
+        .is_for_flow = inbound->is_for_flow,
     };
+}
+
+bool decide_would_forward(struct router *router, const struct inbound *inbound)
+{
+    struct question question = about_request(inbound);
+    question.is_tentative = true;
+    return router->config->policy.may_forward &&
+           evaluate(router, &question).verdict->kind == VERDICT_FORWARD;
+}
+
+const struct verdict *decide_request(struct router *router, struct inbound *inbound)
+{
+    struct question question = about_request(inbound);
     struct ruling ruling = ask(router, &question);
     inbound->routed_by = ruling.rule->name;
     return ruling.verdict;
@@ -69,21 +88,57 @@ const struct verdict *decide_edits(struct router *router, const struct sip_msg *
     return ask(router, &question).verdict;
 }
 
-enum verdict_kind decide_failure(struct router *router, const struct inbound *inbound,
-                                 const struct target *target, unsigned status)
+static struct question about_target(enum decision decision, const struct inbound *inbound,
+                                    const struct target *target)
 {
-    struct question question = {
-        .decision = DECISION_FAILURE,
+    return (struct question){
+        .decision = decision,
         .msg = inbound->msg,
         .from = &inbound->link,
         .floor = target->link.guard.floor,
+        .is_for_flow = inbound->is_for_flow,
         .to = &target->link,
         .target = &target->uri,
         .hop = security_of_hop(flow_transport(&target->link.flow), sip_uri_is_sips(&target->uri)),
         .party = &target->link.party,
-        .status = status,
         .routed_by = inbound->routed_by,
     };
+}
+
+enum verdict_kind decide_upgrade(struct router *router, const struct inbound *inbound,
+                                 const struct target *target)
+{
+    struct sip_uri upgraded;
+    struct question question = about_target(DECISION_UPGRADE, inbound, target);
+    BUF_LOCAL(text, SIP_MAX_MESSAGE);
+    spelling_put_request_uri(&text, &target->uri, true);
+    if (!sip_uri_parse(buf_str(&text), &upgraded))
+        return VERDICT_DENY;
+    question.target = &upgraded;
+    question.hop = SECURITY_SIPS;
+    return ask(router, &question).verdict->kind;
+}
+
+enum verdict_kind decide_record_route(struct router *router, const struct inbound *inbound,
+                                      const struct target *target)
+{
+    const struct site *site = router_site(router);
+    const struct link *from = &inbound->link;
+    const struct link *to = &target->link;
+    struct question question = about_target(DECISION_RECORD_ROUTE, inbound, target);
+    question.is_under_grant = from->guard.has_grant || to->guard.has_grant;
+    question.sides_differ = question.is_under_grant || from->flow.listener != to->flow.listener ||
+                            from->spelling.sips != to->spelling.sips ||
+                            link_dialect(from, site)->wants_double_route ||
+                            link_dialect(to, site)->wants_double_route;
+    return ask(router, &question).verdict->kind;
+}
+
+enum verdict_kind decide_failure(struct router *router, const struct inbound *inbound,
+                                 const struct target *target, unsigned status)
+{
+    struct question question = about_target(DECISION_FAILURE, inbound, target);
+    question.status = status;
     return ask(router, &question).verdict->kind;
 }
 
@@ -97,6 +152,7 @@ enum verdict_kind decide_downgrade(struct router *router, const struct inbound *
         .from = &inbound->link,
         .routed_by = inbound->routed_by,
         .floor = downgrade->floor,
+        .is_for_flow = inbound->is_for_flow,
         .to = weaker == &inbound->link ? NULL : weaker,
         .target = downgrade->uri,
         .hop = downgrade->hop,
@@ -109,17 +165,25 @@ enum verdict_kind decide_downgrade(struct router *router, const struct inbound *
     return kind;
 }
 
+/* A GRUU is valid in both schemes, so one in the wrong scheme is corrected (RFC 5630 5.1.1.4). */
+static bool counts_as_sips(struct router *router, const struct sip_uri *contact)
+{
+    const struct binding *binding = gruu_binding(router, contact);
+    return sip_uri_is_sips(contact) || (binding && binding->security == SECURITY_SIPS);
+}
+
 enum verdict_kind decide_contact(struct router *router, const struct inbound *inbound,
                                  struct link *link, const struct sip_msg *msg)
 {
     struct sip_address contact;
-    if (!sip_first_address(msg, SIP_H_CONTACT, &contact) || sip_uri_is_sips(&contact.uri))
+    if (!sip_first_address(msg, SIP_H_CONTACT, &contact) || counts_as_sips(router, &contact.uri))
         return VERDICT_ALLOW;
 
     struct downgrade downgrade = {CAUSE_CONTACT, link->guard.floor, SECURITY_TLS, link,
                                   &contact.uri};
     enum verdict_kind kind = decide_downgrade(router, inbound, &downgrade);
     if (kind == VERDICT_ALLOW)
-        link->spelling = spelling_for_request(&contact.uri, STR_NONE);
+        link->spelling =
+            spelling_for_request(&contact.uri, STR_NONE, link_dialect(link, router_site(router)));
     return kind;
 }

@@ -13,6 +13,10 @@ struct downgrade {
     const struct sip_uri *uri;
 };
 
+/* Whether on.register would forward a REGISTER whose sender has proved nothing, and so spare it our
+ * challenge. It leaves no trace. */
+bool decide_would_forward(struct router *router, const struct inbound *inbound);
+
 /* on.register or on.request, by the method. Valid until the next request. */
 const struct verdict *decide_request(struct router *router, struct inbound *inbound);
 
@@ -21,6 +25,14 @@ const struct verdict *decide_request(struct router *router, struct inbound *inbo
 const struct verdict *decide_edits(struct router *router, const struct sip_msg *msg,
                                    const struct link *from, const struct link *to,
                                    const struct sip_uri *target);
+
+/* VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. */
+enum verdict_kind decide_upgrade(struct router *router, const struct inbound *inbound,
+                                 const struct target *target);
+
+/* VERDICT_DOUBLE, VERDICT_SINGLE, VERDICT_STAY_OFF or VERDICT_ERROR. */
+enum verdict_kind decide_record_route(struct router *router, const struct inbound *inbound,
+                                      const struct target *target);
 
 /* VERDICT_NEXT_TARGET, VERDICT_STOP or VERDICT_ERROR. */
 enum verdict_kind decide_failure(struct router *router, const struct inbound *inbound,

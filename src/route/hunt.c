@@ -3,6 +3,7 @@
 #include "base/rank.h"
 #include "route/decide.h"
 #include "route/reach.h"
+#include "route/stance.h"
 #include "sip/escape.h"
 
 enum {
@@ -27,7 +28,8 @@ static void make_leads(struct hunt *hunt, const struct verdict *verdict)
     BUF_LOCAL(user, URI_SIZE);
     sip_put_escaped_user(&user, verdict->user);
     struct lead lead = {.user = keep(hunt, verdict->user.ptr ? buf_str(&user) : STR_NONE),
-                        .zone = keep(hunt, verdict->zone)};
+                        .zone = keep(hunt, verdict->zone),
+                        .is_proxied = verdict->kind != VERDICT_BRIDGE};
     hunt->leads = arena_alloc(&hunt->arena, count, sizeof lead);
     hunt->has_failed |= !hunt->leads || user.overflowed;
     for (; hunt->leads && hunt->leads_left < count; hunt->leads_left++) {
@@ -62,31 +64,78 @@ void hunt_destroy(struct hunt *hunt)
 static struct str raised_route(struct hunt *hunt, struct str route)
 {
     BUF_LOCAL(raised, SIP_MAX_MESSAGE);
-    spelling_put_sips_route(&raised, route);
+    spelling_put_route(&raised, route, true);
     hunt->has_failed |= raised.overflowed;
     return keep(hunt, buf_str(&raised));
 }
 
-/* A sips request stays sips wherever it can, and a sip request never becomes sips. */
-static bool spell(struct hunt *hunt, struct target *target)
+static bool hold_back(struct hunt *hunt, struct sip_reply refusal)
 {
-    bool sips = target->strongest == SECURITY_SIPS && sip_uri_is_sips(&hunt->inbound.msg->uri);
+    hunt->refusal = refusal;
+    hunt->was_held_back = true;
+    return false;
+}
+
+/* A sips request stays sips wherever it can. A sip one becomes sips only if a rule says so, and
+ * then has that floor from here on (RFC 5630 section 5.3). False if the target will not have it. */
+static bool choose_scheme(struct hunt *hunt, struct target *target, bool *sips)
+{
+    enum stance stance = stance_of(hunt->router, &target->link);
+    bool can_be_sips = target->strongest == SECURITY_SIPS && stance != STANCE_REFUSED &&
+                       link_dialect(&target->link, router_site(hunt->router))->knows_sips;
+    target->link.guard = (struct guard){.floor = hunt->floor};
+    *sips = can_be_sips;
+    if (sip_uri_is_sips(&hunt->inbound.msg->uri))
+        return true;
+
+    bool wants_sips = target->is_sips || stance == STANCE_REQUIRED || hunt->floor == SECURITY_SIPS;
+    enum verdict_kind kind = can_be_sips && wants_sips && hunt->inbound.msg->method != SIP_REGISTER
+                                 ? decide_upgrade(hunt->router, &hunt->inbound, target)
+                                 : VERDICT_DENY;
+    hunt->has_failed |= kind == VERDICT_ERROR;
+    *sips = kind == VERDICT_ALLOW;
+    if (*sips)
+        target->link.guard.floor = SECURITY_SIPS;
+    return *sips || stance != STANCE_REQUIRED ||
+           hold_back(hunt, dialect_sips_required(hunt_senders_dialect(hunt)));
+}
+
+static void put_request_uri(struct buf *out, const struct target *target, bool sips,
+                            const struct dialect *dialect)
+{
+    bool is_tls = flow_transport(&target->link.flow) == TRANSPORT_TLS;
+    bool says_tls = !sips && is_tls && dialect->wants_transport_tls;
+    bool is_registered = target->link.party.kind == PARTY_USER;
+    if (says_tls || (!sips && is_registered && dialect->ignores_contact_transport))
+        spelling_put_bare_uri(out, &target->uri);
+    else
+        spelling_put_request_uri(out, &target->uri, sips);
+    if (says_tls)
+        buf_put_text(out, ";transport=tls");
+}
+
+static bool spell(struct hunt *hunt, struct target *target, bool sips)
+{
+    const struct dialect *dialect = link_dialect(&target->link, router_site(hunt->router));
     BUF_LOCAL(text, URI_SIZE);
-    spelling_put_request_uri(&text, &target->uri, sips);
+    put_request_uri(&text, target, sips, dialect);
     if (text.overflowed || !sip_uri_parse(keep(hunt, buf_str(&text)), &target->uri)) {
         hunt->refusal = SIP_REPLY(414);
         return false;
     }
     if (sips && target->route.len > 0)
         target->route = raised_route(hunt, target->route);
-    target->link.spelling = spelling_for_request(&target->uri, target->route);
-    return true;
+    target->link.spelling = spelling_for_request(&target->uri, target->route, dialect);
+
+    /* A sips top Route forces TLS, and no rule can waive what the route itself asks. */
+    return !target->link.spelling.sips || flow_transport(&target->link.flow) == TRANSPORT_TLS ||
+           hold_back(hunt, dialect_sips_not_allowed(hunt_senders_dialect(hunt)));
 }
 
 /* A failed TLS attempt never falls back to the same server in clear text (RFC 5630 section 5.3). */
 static bool is_clear_fallback(const struct hunt *hunt, const struct target *target)
 {
-    if (target->link.party.kind == PARTY_USER || target->strongest != SECURITY_CLEAR)
+    if (hunt->targets.is_fork || target->strongest != SECURITY_CLEAR)
         return false;
     for (size_t i = 0; i < hunt->targets.count; i++)
         if (hunt->targets.items[i]->strongest != SECURITY_CLEAR)
@@ -98,18 +147,17 @@ static bool meets_floor(struct hunt *hunt, struct target *target)
 {
     enum security hop =
         security_of_hop(flow_transport(&target->link.flow), sip_uri_is_sips(&target->uri));
-    target->link.guard = (struct guard){.floor = hunt->floor};
     if (hop >= hunt->floor)
         return true;
     if (is_clear_fallback(hunt, target))
         return false;
 
-    struct downgrade downgrade = {CAUSE_REQUEST, hunt->floor, hop, &target->link, &target->uri};
+    enum cause cause = hunt->inbound.msg->method == SIP_REGISTER ? CAUSE_REGISTER : CAUSE_REQUEST;
+    struct downgrade downgrade = {cause, hunt->floor, hop, &target->link, &target->uri};
     enum verdict_kind kind = decide_downgrade(hunt->router, &hunt->inbound, &downgrade);
     hunt->has_failed |= kind == VERDICT_ERROR;
-    if (kind == VERDICT_DENY)
-        hunt->refusal = HUNT_SIPS_NOT_ALLOWED;
-    return kind == VERDICT_ALLOW;
+    return kind == VERDICT_ALLOW ||
+           hold_back(hunt, dialect_sips_not_allowed(hunt_senders_dialect(hunt)));
 }
 
 static bool has_capacity(struct hunt *hunt, const struct target *target)
@@ -127,6 +175,21 @@ static bool open_flow(struct hunt *hunt, struct target *target)
     return wire->connect(wire, &target->link.flow, &target->identity);
 }
 
+/* The first of a target and its spares that can be tried, or NULL. */
+static const struct target *prepare(struct hunt *hunt, struct target *target)
+{
+    for (bool sips; target && !hunt->has_failed; target = target->spare)
+        if (has_capacity(hunt, target) && choose_scheme(hunt, target, &sips) &&
+            spell(hunt, target, sips) && meets_floor(hunt, target) && open_flow(hunt, target))
+            break;
+    return hunt->has_failed ? NULL : target;
+}
+
+const struct target *hunt_spare(struct hunt *hunt, const struct target *target)
+{
+    return prepare(hunt, target->spare);
+}
+
 static size_t take_group(struct hunt *hunt, const struct target *group[])
 {
     size_t count = 0;
@@ -134,10 +197,8 @@ static size_t take_group(struct hunt *hunt, const struct target *group[])
     unsigned number = targets->items[hunt->taken]->group;
     while (hunt->taken < targets->count && targets->items[hunt->taken]->group == number &&
            !hunt->has_failed) {
-        struct target *target = targets->items[hunt->taken++];
-        if (spell(hunt, target) && has_capacity(hunt, target) && meets_floor(hunt, target) &&
-            open_flow(hunt, target))
-            group[count++] = target;
+        group[count] = prepare(hunt, targets->items[hunt->taken++]);
+        count += group[count] != NULL;
     }
     return count;
 }
@@ -154,7 +215,7 @@ static void follow_lead(struct hunt *hunt)
         return;
     hunt->leads++;
     hunt->leads_left--;
-    if (!hunt->refusal.content.headers.ptr) /* a refused downgrade says more than any other cause */
+    if (!hunt->was_held_back)
         hunt->refusal = SIP_REPLY(hunt->targets.refusal);
 }
 

@@ -5,11 +5,6 @@
 
 #include "route/targets.h"
 
-/* RFC 5630 section 5.3 */
-#define HUNT_SIPS_NOT_ALLOWED          \
-    ((struct sip_reply){.status = 480, \
-                        .content.headers = STR("Warning: 380 limen \"SIPS Not Allowed\"\r\n")})
-
 /* Lives inside its owner. It keeps nothing of the policy, which a reload may replace meanwhile. */
 struct hunt {
     struct router *router;
@@ -25,6 +20,7 @@ struct hunt {
     bool is_waiting;
     bool has_failed;          /* a rule did, or memory ran out */
     struct sip_reply refusal; /* if no target is found */
+    bool was_held_back;       /* for the sake of security, which says more than any other cause */
 };
 
 /* `wake` is given the hunt's waiter when it is worth calling hunt_next() again. */
@@ -35,6 +31,9 @@ void hunt_destroy(struct hunt *hunt);
 /* The next group, which lives as long as the hunt. None if it `is_waiting`, or is at its end. */
 size_t hunt_next(struct hunt *hunt, const struct target *group[MOST_TARGETS]);
 
+/* The next flow of the same phone, ready to be tried; or NULL. */
+const struct target *hunt_spare(struct hunt *hunt, const struct target *target);
+
 static inline bool hunt_has_more(const struct hunt *hunt)
 {
     return hunt->taken < hunt->targets.count || hunt->leads_left > 0;
@@ -43,14 +42,18 @@ static inline bool hunt_has_more(const struct hunt *hunt)
 /* Whether the next group is the same user's other phones, which is forking and no failover. */
 static inline bool hunt_is_forking(const struct hunt *hunt)
 {
-    return hunt->taken < hunt->targets.count &&
-           hunt->targets.items[0]->link.party.kind == PARTY_USER;
+    return hunt->taken < hunt->targets.count && hunt->targets.is_fork;
 }
 
-static inline void hunt_stop_forking(struct hunt *hunt)
+/* Passes over the rest of this user's phones, or of this server's addresses. */
+static inline void hunt_leave_destination(struct hunt *hunt)
 {
-    if (hunt_is_forking(hunt))
-        hunt->taken = hunt->targets.count;
+    hunt->taken = hunt->targets.count;
+}
+
+static inline const struct dialect *hunt_senders_dialect(const struct hunt *hunt)
+{
+    return link_dialect(&hunt->inbound.link, router_site(hunt->router));
 }
 
 #endif

@@ -74,19 +74,15 @@ static bool dial(struct router *router, struct link *link, const struct sip_uri 
     return router->wire->connect(router->wire, &link->flow, &server.identity);
 }
 
-/* The lasting name of the phone whose connection closed, while its binding is there to tell. */
-static struct str lost_instance(const struct list *bindings, const struct link *link)
+static bool is_same_phone(const struct binding *binding, const struct link *link)
 {
-    LIST_EACH (node, bindings)
-        if (binding_at(node)->flow.connection == link->party.last_connection)
-            return binding_instance(binding_at(node));
-    return STR_NONE;
+    return link->party.instance && binding_instance_number(binding) == link->party.instance;
 }
 
-static bool is_other_instance(const struct binding *binding, struct str instance)
+static bool is_other_phone(const struct binding *binding, const struct link *link)
 {
-    struct str own = binding_instance(binding);
-    return instance.ptr && own.ptr && !str_equal_nocase(own, instance);
+    return link->party.instance && binding_instance(binding).len > 0 &&
+           !is_same_phone(binding, link);
 }
 
 /* How sure it is that a binding is the phone whose connection closed; 0 if it cannot be. */
@@ -116,10 +112,9 @@ static bool find_reconnected(struct router *router, struct link *link, const str
     if (!bindings)
         return false;
 
-    struct str instance = lost_instance(bindings, link);
     LIST_EACH (node, bindings) {
         int likeness = likeness_to_lost_phone(binding_at(node), link, target);
-        if (likeness > best_likeness && !is_other_instance(binding_at(node), instance) &&
+        if (likeness > best_likeness && !is_other_phone(binding_at(node), link) &&
             router->wire->is_open(router->wire, &binding_at(node)->flow)) {
             best = binding_at(node);
             best_likeness = likeness;
@@ -130,21 +125,32 @@ static bool find_reconnected(struct router *router, struct link *link, const str
     return best != NULL;
 }
 
-/* A connection can die with no word to us. The sign is its Contact, registered on a newer one. */
+static bool replaces_flow(const struct binding *binding, const struct link *link,
+                          const struct sip_uri *target)
+{
+    struct sip_uri contact;
+    return !is_other_phone(binding, link) &&
+           (is_same_phone(binding, link) ||
+            (sip_uri_parse(binding->contact, &contact) && sip_uri_same_resource(&contact, target)));
+}
+
+/* A connection can die with no word to us. The sign is its phone, registered on a newer one. */
 static void follow_contact(struct router *router, struct link *link, const struct sip_uri *target)
 {
     const struct list *bindings = location_find(router->location, &link->party.user);
+    struct flow newest = link->flow;
     if (!bindings)
         return;
     LIST_EACH (node, bindings) {
         const struct binding *binding = binding_at(node);
-        struct sip_uri contact;
-        if (binding->flow.listener == link->flow.listener &&
-            binding->flow.connection > link->flow.connection &&
-            sip_uri_parse(binding->contact, &contact) && sip_uri_same_resource(&contact, target) &&
+        if (binding->reg_id && flow_equal(&binding->flow, &link->flow))
+            return; /* it keeps several flows, and has not given this one up */
+        if (binding->flow.listener == newest.listener &&
+            binding->flow.connection > newest.connection && replaces_flow(binding, link, target) &&
             router->wire->is_open(router->wire, &binding->flow))
-            link->flow = binding->flow;
+            newest = binding->flow;
     }
+    link->flow = newest;
 }
 
 static bool reach(void *owner, struct link *link, const struct sip_uri *next_hop)
@@ -182,7 +188,8 @@ static bool reach_by_stream(void *owner, struct link *link, size_t size)
     const struct site *site = router_site(router);
     const struct peer *peer = link->party.kind == PARTY_PEER ? link_peer(link, site) : NULL;
     bool is_server = peer || (link->party.kind == PARTY_STRANGER && link->party.server.text[0]);
-    if (!is_server || size <= (peer ? peer->udp_limit : SITE_UDP_LIMIT))
+    if (!is_server || size <= (peer ? peer->udp_limit : SITE_UDP_LIMIT) ||
+        (peer && router->runtime->timers.now < peer->status.avoids_tcp_until))
         return false;
 
     const struct zone *zone = site_zone(site, str_from(link->flow.listener->zone));
@@ -194,6 +201,47 @@ static bool reach_by_stream(void *owner, struct link *link, size_t size)
         return false;
     link->flow = flow;
     return true;
+}
+
+/* Or behind a firewall that drops TCP, each large request would wait for the same time-out. */
+static void stream_failed(void *owner, const struct link *link)
+{
+    struct router *router = owner;
+    const struct peer *peer = link_peer(link, router_site(router));
+    if (peer)
+        peer_status(router_site(router), peer)->avoids_tcp_until =
+            router->runtime->timers.now + SECONDS(300);
+}
+
+/* RFC 5630 section 5.1.1 */
+static bool secure(void *owner, struct link *link, const struct sip_uri *next_hop)
+{
+    if (!sip_uri_is_sips(next_hop) || flow_transport(&link->flow) == TRANSPORT_TLS)
+        return true;
+
+    struct router *router = owner;
+    const struct site *site = router_site(router);
+    struct endpoint endpoint = {.transport = TRANSPORT_TLS, .port = next_hop->port};
+    link->flow =
+        (struct flow){site_listener(site, link_zone(link, site), TRANSPORT_TLS, &link->flow.remote),
+                      link->flow.remote, 0};
+    link->flow.remote.port = endpoint_port(&endpoint);
+    return link->flow.listener && router->wire->connect(router->wire, &link->flow,
+                                                        &(struct identity){.name = next_hop->host});
+}
+
+/* Its front proxy may stay off the route (RFC 3261 section 12.2.1.1). Over TLS the new hop would
+ * have no name to prove, so there the link stays. */
+static void follow(void *owner, struct link *link, const struct sip_uri *next_hop)
+{
+    struct addr named;
+    const struct site *site = router_site(owner);
+    if (link->party.kind != PARTY_STRANGER || !link->party.server.text[0] ||
+        flow_transport(&link->flow) == TRANSPORT_TLS || !address_in(link, next_hop, &named) ||
+        addr_same_host(&named, &link->flow.remote) ||
+        site_zone_of(site, &named) != site_zone_of(site, &link->flow.remote))
+        return;
+    link->flow = (struct flow){link->flow.listener, named, 0};
 }
 
 const struct peer *reach_peer_at(const struct router *router, const struct flow *flow)
@@ -215,5 +263,6 @@ static bool is_from_peer(void *owner, const struct link *link, const struct flow
 
 struct parties reach_parties(struct router *router)
 {
-    return (struct parties){reach, reach_by_stream, is_from_peer, router};
+    return (struct parties){reach,  reach_by_stream, stream_failed, secure,
+                            follow, is_from_peer,    router};
 }

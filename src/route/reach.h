@@ -1,8 +1,8 @@
 /* Finds an open flow to a party.
  *
  * A party is reached on the flow that it came on, NAT or not. A Contact or Route can move us only
- * to another port of the same host, or among a peer's declared addresses: never to a third party,
- * to another zone or to a weaker transport. */
+ * to another port of the same host, among a peer's declared addresses, or from a server that we
+ * dialled to another in its zone: never to another zone or to a weaker transport. */
 #ifndef LIMEN_ROUTE_REACH_H
 #define LIMEN_ROUTE_REACH_H
 

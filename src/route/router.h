@@ -2,6 +2,7 @@
 #ifndef LIMEN_ROUTE_ROUTER_H
 #define LIMEN_ROUTE_ROUTER_H
 
+#include "auth/sealer.h"
 #include "auth/users.h"
 #include "config/config.h"
 #include "dns/cache.h"
@@ -23,6 +24,7 @@ struct router {
     struct config *config;
     struct location *location;
     const struct users *users;
+    struct sealer *sealer;
     struct dns_cache *names;
     struct quotas *quotas;
     struct store *store; /* NULL to record nothing */
@@ -37,6 +39,8 @@ struct inbound {
     const struct sip_msg *msg;
     struct link link;
     const char *routed_by; /* the rule's name */
+    bool is_for_flow;      /* it has a token of route/flows.h */
+    bool has_given_us_credentials;
 };
 
 static inline const struct site *router_site(const struct router *router)

@@ -17,6 +17,9 @@ struct target {
     struct str domain;        /* what stands in To for a host that must not cross */
     struct identity identity; /* that a server must prove */
     enum security strongest;  /* the best hop that it can take */
+    bool is_sips;             /* it is named by a sips URI */
+    uint64_t instance;        /* of a phone; 0 for none */
+    struct target *spare;     /* the same phone on an older flow, or NULL */
     unsigned group;           /* those of one group are tried together, the lowest first */
 };
 
@@ -26,6 +29,7 @@ struct lead {
     struct str name; /* of a peer, or a URI */
     struct str user; /* as a URI has it, in place of the request's; or absent */
     struct str zone; /* or absent */
+    bool is_proxied;
 };
 
 struct targets {
@@ -33,6 +37,7 @@ struct targets {
     struct target *items[MOST_TARGETS];
     size_t count;
     unsigned refusal; /* the status to give if there are none */
+    bool is_fork;     /* they are one user's phones, and not ways to one server */
     bool lacked_memory;
 };
 

@@ -23,12 +23,46 @@ bool sdp_same_session(struct str a, struct str b)
     return true;
 }
 
-void sdp_put_with_origin(struct buf *out, struct str sdp, uint64_t id, uint64_t version)
+struct origin {
+    struct str user; /* with its "o=" */
+    struct str id;
+    uint64_t version;
+    struct str address;
+};
+
+static struct origin origin_of(struct str sdp)
 {
+    struct origin origin = {STR("o=-"), STR("0"), 0, STR("IN IP4 0.0.0.0")};
+    struct str line = next_line(&sdp);
+    while (!is_origin(line) && sdp.len > 0)
+        line = next_line(&sdp);
+    if (!is_origin(line))
+        return origin;
+    origin.user = str_cut(&line, ' ');
+    origin.id = str_cut(&line, ' ');
+    if (!str_to_number(str_cut(&line, ' '), INT64_MAX, &origin.version))
+        origin.version = 0;
+    origin.address = line;
+    return origin;
+}
+
+bool sdp_succeeds(struct str sdp, struct str earlier)
+{
+    struct origin now = origin_of(sdp);
+    struct origin then = origin_of(earlier);
+    return str_equal(now.user, then.user) && str_equal(now.id, then.id) &&
+           str_equal(now.address, then.address) && now.version > then.version;
+}
+
+void sdp_put_continuing(struct buf *out, struct str sdp, struct str earlier)
+{
+    struct origin origin = origin_of(earlier);
+    origin.version += !sdp_same_session(sdp, earlier);
     while (sdp.len > 0) {
         struct str line = next_line(&sdp);
         if (is_origin(line))
-            BUF_PUT(out, "o=- ", id, " ", version, " IN IP4 0.0.0.0\r\n");
+            BUF_PUT(out, origin.user, " ", origin.id, " ", origin.version, " ", origin.address,
+                    "\r\n");
         else
             BUF_PUT(out, line, "\r\n");
     }
@@ -44,9 +78,9 @@ static void put_idle_stream(struct buf *out, struct str line)
             "\r\na=inactive\r\n");
 }
 
-void sdp_put_idle_answer(struct buf *out, struct str offer)
+void sdp_put_idle_answer(struct buf *out, struct str offer, uint32_t id)
 {
-    buf_put_text(out, "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n");
+    BUF_PUT(out, "v=0\r\no=- ", id, " 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n");
     while (offer.len > 0) {
         struct str line = next_line(&offer);
         if (str_starts_with(line, STR("m=")))

@@ -7,10 +7,13 @@
 /* Whether two say the same, whatever their o= lines. */
 bool sdp_same_session(struct str a, struct str b);
 
-/* Writes it with an o= line of ours. */
-void sdp_put_with_origin(struct buf *out, struct str sdp, uint64_t id, uint64_t version);
+/* Whether it has the origin of `earlier`, and a higher version (RFC 3264 section 8). */
+bool sdp_succeeds(struct str sdp, struct str earlier);
+
+/* Writes it with the o= line of `earlier`, in the next version if it says anything else. */
+void sdp_put_continuing(struct buf *out, struct str sdp, struct str earlier);
 
 /* Writes an answer that accepts each stream and neither sends nor receives on it. */
-void sdp_put_idle_answer(struct buf *out, struct str offer);
+void sdp_put_idle_answer(struct buf *out, struct str offer, uint32_t id);
 
 #endif

@@ -9,7 +9,9 @@ struct str sip_sdp_in(const struct sip_content *content);
 
 struct str sip_sdp_of(const struct sip_msg *msg);
 
-/* The content with this SDP as its whole body, or with no body if it is absent. */
+struct str sip_headers_without_body(struct str headers, struct buf *scratch);
+
+/* The content with this SDP, which may be absent, in place of its own. Other bodies stay. */
 struct sip_content sip_with_sdp(const struct sip_content *content, struct str sdp,
                                 struct buf *scratch);
 

@@ -23,10 +23,19 @@ static void put_content(struct buf *out, const struct sip_content *content)
     out->overflowed |= content->is_incomplete;
 }
 
+size_t sip_request_size(const struct sip_request *request)
+{
+    const size_t beside_parts = 230; /* Via, and the names of the other headers */
+    return beside_parts + request->uri.len + request->vias.len + request->route.len +
+           request->from.len + request->to.len + request->call_id.len +
+           request->content.headers.len + request->content.body.len;
+}
+
 void sip_put_request(struct buf *out, const struct sip_request *request, struct str via)
 {
     BUF_PUT(out, request->method, " ", request->uri, " SIP/2.0\r\n");
     sip_put_header(out, SIP_H_VIA, via);
+    buf_put_str(out, request->vias);
     sip_put_header(out, SIP_H_ROUTE, request->route);
     BUF_PUT(out, "Max-Forwards: ", request->max_forwards, "\r\n");
     sip_put_header(out, SIP_H_FROM, request->from);
@@ -54,7 +63,7 @@ static void put_top_via(struct buf *out, const struct sip_via *via, const struct
     buf_put_text(out, "\r\n");
 }
 
-static void put_vias(struct buf *out, const struct sip_msg *request, const struct addr *source)
+void sip_put_vias(struct buf *out, const struct sip_msg *request, const struct addr *source)
 {
     struct str item;
     struct sip_cursor cursor = sip_cursor(request, SIP_H_VIA);
@@ -70,12 +79,15 @@ static void put_vias(struct buf *out, const struct sip_msg *request, const struc
     buf_put_text(out, "\r\n");
 }
 
-static void put_to(struct buf *out, const struct sip_msg *request, uint64_t tag, unsigned status)
+static void put_to(struct buf *out, const struct sip_msg *request, uint64_t tag,
+                   const struct sip_reply *reply)
 {
     if (request->first[SIP_H_TO].len == 0)
         return;
     BUF_PUT(out, "To: ", request->first[SIP_H_TO]);
-    if (!request->to.tag.ptr && status != 100) {
+    if (!request->to.tag.ptr && reply->to_tag.len > 0) {
+        BUF_PUT(out, ";tag=", reply->to_tag);
+    } else if (!request->to.tag.ptr && !reply->to_tag.ptr && reply->status != 100) {
         buf_put_text(out, ";tag=");
         buf_put_hex64(out, tag);
     }
@@ -90,9 +102,9 @@ void sip_put_response(struct buf *out, const struct sip_msg *request, const stru
         reason = str_from(sip_status_phrase(reply->status));
 
     BUF_PUT(out, "SIP/2.0 ", reply->status, " ", reason, "\r\n");
-    put_vias(out, request, source);
+    sip_put_vias(out, request, source);
     sip_put_header(out, SIP_H_FROM, request->first[SIP_H_FROM]);
-    put_to(out, request, tag, reply->status);
+    put_to(out, request, tag, reply);
     sip_put_header(out, SIP_H_CALL_ID, request->first[SIP_H_CALL_ID]);
     sip_put_header(out, SIP_H_CSEQ, request->first[SIP_H_CSEQ]);
     if (reply->status == 100)

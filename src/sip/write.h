@@ -19,6 +19,7 @@ struct sip_reply {
     unsigned status;
     struct str reason; /* the usual phrase if empty */
     struct sip_content content;
+    struct str to_tag; /* of a response that a proxy passes on, in place of ours; may be empty */
 };
 
 #define SIP_REPLY(code) ((struct sip_reply){.status = (code)})
@@ -35,6 +36,10 @@ struct sip_request {
     uint32_t cseq;
     unsigned max_forwards;
     struct sip_content content;
+
+    /* Of one that a proxy passes on */
+    struct str vias; /* whole lines */
+    uint64_t branch; /* 0 for a random one */
 };
 
 /* Writes nothing for an empty value. */
@@ -42,6 +47,12 @@ void sip_put_header(struct buf *out, enum sip_header_id id, struct str value);
 
 /* Repeats every line that the message has of one header. */
 void sip_put_copies(struct buf *out, const struct sip_msg *msg, enum sip_header_id id);
+
+/* About how many bytes it will take, with our Via. */
+size_t sip_request_size(const struct sip_request *request);
+
+/* Writes a request's Via lines, with where it came from noted in the first. */
+void sip_put_vias(struct buf *out, const struct sip_msg *request, const struct addr *source);
 
 void sip_put_request(struct buf *out, const struct sip_request *request, struct str via);
 

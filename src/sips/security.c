@@ -40,3 +40,12 @@ enum security security_floor_of(const struct sip_msg *request, enum transport tr
         return SECURITY_TLS;
     return SECURITY_CLEAR;
 }
+
+/* RFC 5630 section 5.1.1.2. A GRUU is valid in both schemes, and is raised when it is used. */
+bool security_weakens_target(const struct guard *guard, const struct sip_msg *request)
+{
+    struct sip_address contact;
+    return sip_method_has_target(request->method) && guard_minimum(guard) == SECURITY_SIPS &&
+           sip_first_address(request, SIP_H_CONTACT, &contact) && !sip_uri_is_sips(&contact.uri) &&
+           !sip_uri_param(&contact.uri, STR("gr")).ptr;
+}

@@ -28,6 +28,9 @@ enum security security_of_hop(enum transport transport, bool sips_uri);
 /* The floor of a request that arrived over `transport`. */
 enum security security_floor_of(const struct sip_msg *request, enum transport transport);
 
+/* Whether a request inside a dialog offers a sip Contact on a side that is held to sips. */
+bool security_weakens_target(const struct guard *guard, const struct sip_msg *request);
+
 /* The weakest hop that the guard lets through. */
 static inline enum security guard_minimum(const struct guard *guard)
 {

@@ -37,3 +37,14 @@ bool endpoint_addr(const struct endpoint *endpoint, struct addr *addr)
 {
     return addr_parse(endpoint->host, endpoint_port(endpoint), addr);
 }
+
+void places_put_first(struct places *places, const struct place *place)
+{
+    for (size_t i = 1; i < places->count; i++) {
+        struct place found = places->items[i];
+        if (found.transport == place->transport && addr_equal(&found.addr, &place->addr)) {
+            memmove(places->items + 1, places->items, i * sizeof found);
+            places->items[0] = found;
+        }
+    }
+}

@@ -29,6 +29,9 @@ struct places {
     struct place items[MOST_PLACES];
 };
 
+/* Moves one to the front, if it is there. */
+void places_put_first(struct places *places, const struct place *place);
+
 MUST_CHECK bool endpoint_parse(struct str text, struct endpoint *endpoint);
 
 /* Fails for a transport that we do not speak. */

@@ -27,21 +27,32 @@ const char *party_name(const struct party *party)
     return party->kind == PARTY_USER ? party->user.text : party->peer;
 }
 
-static const struct zone *zone_of(const struct link *link, const struct site *site)
+const struct zone *link_zone(const struct link *link, const struct site *site)
 {
     return site_zone(site, str_from(link->flow.listener->zone));
+}
+
+const struct manners *link_manners(const struct link *link, const struct site *site)
+{
+    const struct peer *peer = link_peer(link, site);
+    return peer ? &peer->manners : &link_zone(link, site)->manners;
+}
+
+const struct dialect *link_dialect(const struct link *link, const struct site *site)
+{
+    return &link_manners(link, site)->dialect;
 }
 
 struct timing link_timing(const struct link *link, const struct site *site)
 {
     const struct peer *peer = link_peer(link, site);
-    return peer ? peer->timing : zone_of(link, site)->timing;
+    return peer ? peer->timing : link_zone(link, site)->timing;
 }
 
 struct caps link_caps(const struct link *link, const struct site *site)
 {
     if (link->party.kind == PARTY_USER)
-        return zone_of(link, site)->user_caps;
+        return link_zone(link, site)->user_caps;
     const struct peer *peer = link_peer(link, site);
     return peer ? peer->caps : (struct caps){0};
 }
@@ -78,11 +89,17 @@ bool link_is_revealed_by(const struct link *link, const struct site *site, struc
            (peer && has_private_name(site, text, peer->address.host));
 }
 
-void link_put_contact_header(struct buf *out, const struct link *link)
+void link_put_own_uri(struct buf *out, const struct link *link, struct str user)
 {
     const struct listener *listener = link->flow.listener;
-    buf_put_text(out, "Contact: ");
-    spelling_put_contact(out, link->spelling, listener->transport, str_from(listener->host),
+    spelling_put_own_uri(out, link->spelling, listener->transport, user, str_from(listener->host),
                          listener->addr.port);
-    buf_put_text(out, "\r\n");
+}
+
+void link_put_contact_header(struct buf *out, const struct link *link)
+{
+    buf_put_text(out, "Contact: <");
+    link_put_own_uri(out, link, STR_NONE);
+    buf_put_text(out, ">\r\n");
+    spelling_put_option_tag(out, link->spelling);
 }

@@ -22,6 +22,7 @@ struct party {
         struct aor user;
         struct aor server; /* of a stranger whom we dialled: the name that it had to prove */
     };
+    uint64_t instance;        /* of a user: their phone's, as a number; 0 if it is not known */
     uint64_t last_connection; /* of a user: the one that closed, while we look for the next */
 };
 
@@ -30,7 +31,7 @@ struct link {
     struct flow flow;
     struct guard guard;
     struct spelling spelling;
-    bool is_denied_identity; /* of the other party, who withheld it when the dialog began */
+    bool is_denied_identity; /* of the other party, who has withheld it */
 };
 
 /* That peer, or a stranger for NULL. */
@@ -51,7 +52,11 @@ static inline const struct peer *link_peer(const struct link *link, const struct
     return site_peer(site, str_from(link->party.peer));
 }
 
+const struct zone *link_zone(const struct link *link, const struct site *site);
+
 /* A peer's own, or else those of the zone. */
+const struct manners *link_manners(const struct link *link, const struct site *site);
+const struct dialect *link_dialect(const struct link *link, const struct site *site);
 struct timing link_timing(const struct link *link, const struct site *site);
 struct caps link_caps(const struct link *link, const struct site *site);
 
@@ -59,7 +64,10 @@ struct caps link_caps(const struct link *link, const struct site *site);
  * so does the host name of its peer or of our listener there, unless that is a domain of ours. */
 bool link_is_revealed_by(const struct link *link, const struct site *site, struct str text);
 
-/* Writes our Contact on this link, as a whole line. */
+/* Writes the URI that leads back to us over this link. `user` may be absent. */
+void link_put_own_uri(struct buf *out, const struct link *link, struct str user);
+
+/* Writes our Contact on this link, and any option tag of its dialect, as whole lines. */
 void link_put_contact_header(struct buf *out, const struct link *link);
 
 #endif

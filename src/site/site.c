@@ -19,6 +19,7 @@ void site_free(struct site *site)
     for (size_t i = 0; i < site->zone_count; i++)
         tls_context_free(site->zones[i].tls);
     X509_STORE_free(site->authority);
+    signer_free(site->signer);
     free(site->listeners);
     arena_clear(&site->arena);
     free(site);

@@ -5,9 +5,12 @@
 #define LIMEN_SITE_SITE_H
 
 #include "base/arena.h"
+#include "base/timer.h"
 #include "net/flow.h"
 #include "net/identity.h"
+#include "net/signer.h"
 #include "sip/digest.h"
+#include "sips/dialect.h"
 #include "site/endpoint.h"
 #include "site/numbering.h"
 
@@ -33,6 +36,12 @@ struct caps {
     unsigned call_rate; /* a second */
 };
 
+/* How a peer, or a zone's phones, go about SIPS. */
+struct manners {
+    enum stance stance;
+    struct dialect dialect;
+};
+
 struct login {
     struct str user;
     struct str password;
@@ -42,6 +51,10 @@ struct zone {
     const char *name;
     struct timing timing;
     struct caps user_caps;
+    struct manners manners;
+    uint32_t min_expires; /* of a binding, in seconds */
+    uint32_t max_expires;
+    unsigned keep_alive; /* seconds; 0 for none */
     struct networks networks;
     enum digest_algorithm digests[DIGEST_ALGORITHM_COUNT]; /* as offered, the preferred first */
     size_t digest_count;
@@ -52,8 +65,11 @@ struct zone {
 /* What has been found out about a peer: the one part of a site that changes. */
 struct peer_status {
     struct places places;
+    struct place registrar;  /* that has our registration, and may take calls from no other */
+    millis avoids_tcp_until; /* for large requests, since it has failed */
     bool has_trunk;
     bool is_down;
+    bool lacks_path; /* as a registrar */
     char service_route[1024];
 };
 
@@ -74,6 +90,7 @@ struct peer {
     size_t udp_limit;
     struct timing timing;
     struct caps caps;
+    struct manners manners;
     struct peer_status status;
 };
 
@@ -84,6 +101,7 @@ struct site {
     struct str *files;                /* the site file, then its policies */
     size_t file_count;
     X509_STORE *authority; /* for signed bodies; owned; may be NULL */
+    struct signer *signer; /* owned; may be NULL */
     struct numbering numbering;
     const char *name_servers; /* comma-separated; NULL for the system's */
     const char *name_servers_declared_at;

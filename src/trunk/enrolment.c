@@ -16,13 +16,17 @@ static struct enrolment *enrolment_of(struct errand *errand)
     return CONTAINER_OF(errand, struct enrolment, errand);
 }
 
-/* One Contact, and over TLS everything is sips (RFC 5630 section 5.1.1.1). */
+/* One Contact, and over TLS everything is sips if the peer can have it (RFC 5630 section 5.1.1.1).
+ */
 static void compose(struct errand *errand, const struct peer *peer, struct link *link,
                     struct opening *opening, struct outgoing *request, struct buf *scratch)
 {
     const struct listener *listener = link->flow.listener;
-    const char *scheme =
-        spelling_scheme(link->spelling.sips = listener->transport == TRANSPORT_TLS);
+    const struct dialect *dialect = &peer->manners.dialect;
+    bool sips = listener->transport == TRANSPORT_TLS && dialect->knows_sips &&
+                peer->manners.stance != STANCE_REFUSED;
+    const char *scheme = spelling_scheme(sips);
+    link->spelling = (struct spelling){sips, true, sips && dialect->has_option_tag};
     struct str domain = peer->registration.aor;
     struct str user = str_cut(&domain, '@');
 
@@ -34,9 +38,10 @@ static void compose(struct errand *errand, const struct peer *peer, struct link 
     opening->from = opening->to = buf_since(scratch, mark);
 
     mark = scratch->len;
-    BUF_PUT(scratch, "Contact: <", scheme, user, "@", listener->host, ":", listener->addr.port,
-            listener->transport == TRANSPORT_TCP ? ";transport=tcp>" : ">");
-    BUF_PUT(scratch, "\r\nExpires: ", enrolment_of(errand)->expires, "\r\n");
+    buf_put_text(scratch, "Contact: <");
+    link_put_own_uri(scratch, link, user);
+    BUF_PUT(scratch, ">\r\nExpires: ", enrolment_of(errand)->expires, "\r\n");
+    spelling_put_option_tag(scratch, link->spelling);
     request->method = STR("REGISTER");
     request->content.headers = buf_since(scratch, mark);
 }
@@ -82,6 +87,9 @@ static void take_success(struct enrolment *enrolment, const struct peer *peer,
         log_warning(router->runtime->log,
                     "peer \"%s\" gave a Service-Route that is too long to follow", peer->name);
     }
+
+    const struct flow *flow = &enrolment->errand.flow;
+    status->registrar = (struct place){flow_transport(flow), flow->remote};
 
     uint32_t seconds = seconds_granted(enrolment, response);
     if (!enrolment->is_registered)

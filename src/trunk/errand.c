@@ -76,13 +76,27 @@ static void try_next(struct errand *errand)
         errand->ops->done(errand, NULL);
 }
 
+/* A failed TLS attempt never falls back to clear text (RFC 5630 section 5.3). */
+static void keep_to_tls(struct places *places)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < places->count; i++)
+        if (places->items[i].transport == TRANSPORT_TLS)
+            places->items[kept++] = places->items[i];
+    if (kept > 0)
+        places->count = kept;
+}
+
 static void locate(struct dns_waiter *waiter)
 {
     struct errand *errand = CONTAINER_OF(waiter, struct errand, waiter);
     const struct peer *peer = errand_peer(errand);
     unsigned transports = targets_transports(router_site(errand->router), peer->zone);
-    if (dns_locate(errand->router->names, &peer->address, transports, waiter, &errand->places))
-        try_next(errand);
+    if (!dns_locate(errand->router->names, &peer->address, transports, waiter, &errand->places))
+        return;
+    keep_to_tls(&errand->places);
+    places_put_first(&errand->places, &peer->status.registrar);
+    try_next(errand);
 }
 
 void errand_run(struct errand *errand, millis patience)

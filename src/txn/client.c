@@ -25,6 +25,7 @@ struct client_txn {
     struct repeater request; /* once completed, the ACK */
     struct timer end;
     bool is_cancelled;
+    bool is_proxied;
     char *cancel_headers; /* while the CANCEL waits for a provisional response */
     client_handler *handler;
     void *owner;
@@ -121,22 +122,43 @@ static struct client_txn *start(struct repeater destination, const struct sip_re
     return txn;
 }
 
+static uint64_t branch_for(struct txns *txns, const struct sip_request *request)
+{
+    return request->branch ? request->branch : random_next(&txns->runtime->random);
+}
+
 struct client_txn *client_txn_start(struct txns *txns, const struct link *link,
                                     const struct sip_request *request, client_handler *handler,
                                     void *owner)
 {
-    uint64_t branch = random_next(&txns->runtime->random);
-    struct client_txn *txn = start(repeater_to(txns, link), request, branch);
+    struct client_txn *txn = start(repeater_to(txns, link), request, branch_for(txns, request));
     if (txn) {
+        txn->is_proxied = request->vias.len > 0;
         txn->handler = handler;
         txn->owner = owner;
     }
     return txn;
 }
 
-void client_send_ack(struct repeater *copy, const struct sip_request *ack)
+void client_send_alone(struct repeater *copy, const struct sip_request *request)
 {
-    send_request(copy, ack, random_next(&copy->txns->runtime->random));
+    send_request(copy, request, branch_for(copy->txns, request));
+}
+
+bool client_branch_in(const struct sip_via *via, uint64_t *branch)
+{
+    return str_hex_to_number(str_skip(via->branch, strlen(SIP_MAGIC_COOKIE)), branch);
+}
+
+void client_txn_move(struct client_txn *txn, const struct flow *flow)
+{
+    if (flow->listener != txn->request.flow.listener ||
+        flow->connection == txn->request.flow.connection)
+        return;
+    txn->request.flow = *flow;
+    table_remove(&layer_of(txn)->unanswered, &txn->unanswered);
+    table_add(&layer_of(txn)->unanswered, &txn->unanswered, flow->connection);
+    repeater_send_again(&txn->request);
 }
 
 /* A CANCEL, and the ACK for a failure, repeat their INVITE (sections 9.1 and 17.1.1.3). */
@@ -238,7 +260,7 @@ static struct client_txn *find(const struct txns *txns, const struct flow *flow,
                                const struct sip_msg *response)
 {
     uint64_t branch;
-    if (!str_hex_to_number(str_skip(response->via.branch, strlen(SIP_MAGIC_COOKIE)), &branch))
+    if (!client_branch_in(&response->via, &branch))
         return NULL;
     TABLE_EACH_WITH_KEY (node, &txns->clients, branch) {
         struct client_txn *txn = CONTAINER_OF(node, struct client_txn, node);
@@ -251,7 +273,8 @@ static struct client_txn *find(const struct txns *txns, const struct flow *flow,
 void client_txn_receive(struct txns *txns, const struct flow *flow, const struct sip_msg *response)
 {
     struct client_txn *txn = find(txns, flow, response);
-    if (!txn || sip_count_items(response, SIP_H_VIA) != 1) /* section 8.1.3.3 */
+    if (!txn ||
+        (!txn->is_proxied && sip_count_items(response, SIP_H_VIA) != 1)) /* section 8.1.3.3 */
         return;
     table_remove(&txns->unanswered, &txn->unanswered);
 

@@ -23,11 +23,17 @@ struct client_txn *client_txn_start(struct txns *txns, const struct link *link,
                                     const struct sip_request *request, client_handler *handler,
                                     void *owner);
 
+/* Sends an unanswered request again, if this is another connection of the same listener. */
+void client_txn_move(struct client_txn *txn, const struct flow *flow);
+
 /* Cancels an INVITE, as soon as it may be (RFC 3261 section 9.1). A final event still follows. */
 void client_txn_cancel(struct client_txn *txn, struct str headers);
 
-/* Sends the ACK for a 2xx, which has no transaction, and leaves it in `copy` to be sent again. */
-void client_send_ack(struct repeater *copy, const struct sip_request *ack);
+/* Sends a request with no transaction, such as the ACK for a 2xx, and leaves it in `copy`. */
+void client_send_alone(struct repeater *copy, const struct sip_request *request);
+
+/* False unless the Via has a branch of the form that we write. */
+MUST_CHECK bool client_branch_in(const struct sip_via *via, uint64_t *branch);
 
 /* Passes a response to its transaction. Strays are dropped. */
 void client_txn_receive(struct txns *txns, const struct flow *flow, const struct sip_msg *response);

@@ -22,6 +22,15 @@ struct parties {
      */
     bool (*reach_by_stream)(void *owner, struct link *link, size_t size);
 
+    /* That connection could not be made. */
+    void (*stream_failed)(void *owner, const struct link *link);
+
+    /* Changes a clear flow to TLS if the next hop is sips, and fails if that cannot be had. */
+    bool (*secure)(void *owner, struct link *link, const struct sip_uri *next_hop);
+
+    /* Moves the link of a server that we dialled to the next hop that it has named itself. */
+    void (*follow)(void *owner, struct link *link, const struct sip_uri *next_hop);
+
     /* Whether `flow` is another of the link's peer's. */
     bool (*is_from_peer)(void *owner, const struct link *link, const struct flow *flow);
     void *owner;

@@ -280,7 +280,7 @@ def test_a_message_crosses_outside_any_dialog(alice, pbx):
 
 
 def test_an_extension_that_we_lack_gets_420(alice):
-    alice.send(alice.make("INVITE", "sip:4001@example.com", {"Require": "teleport, warp"}))
+    alice.invite("sip:4001@example.com", {"Require": "teleport, warp"})
     assert alice.expect(420).items("Unsupported") == ["teleport", "warp"]
 
 

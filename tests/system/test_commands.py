@@ -75,7 +75,7 @@ def test_users(site, daemon_is_up):
         0, "added al@example.com")
     assert user("list") == (0, "al@example.com\nbob@example.com")
     assert user("remove", "al@example.com") == (0, "removed al@example.com")
-    assert json.loads(user("list", "--json")[1]) == [{"aor": "bob@example.com"}]
+    assert json.loads(user("list", "--json")[1]) == [{"aor": "bob@example.com", "sips": None}]
 
     assert user("remove", "al@example.com") == (1, "limen: there is no user al@example.com")
     assert "does not declare" in user("add", "a@b.example", "--password-stdin", stdin="x")[1]
@@ -142,8 +142,7 @@ def test_a_wrong_site_file(site, zones, complaint):
     assert re.search(complaint, refusal(site))
 
 
-@pytest.mark.parametrize("setting", ['media = "anchor"', 'srtp = "required"', 'sips = "required"',
-                                     'dialect = "rfc3261"'])
+@pytest.mark.parametrize("setting", ['media = "anchor"', 'srtp = "required"'])
 def test_a_setting_that_is_not_built_is_refused(site, setting):
     site.write(zones=ZONE.replace(" }", f", {setting} }}"))
     assert re.match("limen.lua:4: .* is not built yet", refusal(site))
@@ -160,13 +159,13 @@ def test_a_setting_that_is_not_built_is_refused(site, setting):
     ('on.request "r" { when = { hop = "tls" }, deny() }', "on.request has no fact hop"),
     ('on.request "r" { when = { from_peer = "pbz" }, deny() }', 'did you mean "pbx"'),
     ('on.request "r" { bridge "pxb" }', 'unknown peer "pxb"; did you mean "pbx"'),
-    ('on.request "r" { allow() }', "allow is a verdict of on.downgrade, not of on.request"),
+    ('on.request "r" { allow() }', "allow is a verdict of on.downgrade and on.upgrade, not of"),
     ('on.request "r" { deny }', "deny needs its parentheses"),
     ('on.request "r" { deny(200) }', "from 400 to 699"),
     ('on.request "r" { when = { user = "1" } }', "exactly one verdict"),
     ('on.request { deny() }', "needs a name first"),
     ('on.reqest "r" { deny() }', 'did you mean "request"'),
-    ('on.request "r" { proxy "pbx" }', "the verdict proxy is not built yet"),
+    ('on.request "r" { transfer() }', "the verdict transfer is not built yet"),
     ('on.refer "r" { deny() }', "on.refer is not built yet"),
 ])
 def test_a_wrong_rule(site, rule, complaint):

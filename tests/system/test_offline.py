@@ -303,7 +303,8 @@ def test_the_manual_and_the_annotations_cover_the_language(site):
     source = "".join(path.read_text() for path in (TOP / "lua").glob("*.lua"))
     facts = re.findall(r"^  (\w+) = \{\s+kind =", source, re.M)
     declared = re.findall(r"^(?:function )?(?:site\.)?(?:api|edits)\.(\w+)", source, re.M)
-    functions = built(set(declared), "if {0} == dns then bridge(dns) end {0}()")
+    declared += re.findall(r"(\w+) = true", source.partition("of_decision = {")[2].split("\n}")[0])
+    functions = built(set(declared), "{0}()") + ["registered", "dns", "flow"]
     assert len(facts) > 30 and len(functions) > 15
     manual = subprocess.run(["cat", *TOP.glob("man/*.5")], capture_output=True, text=True).stdout
     annotations = (TOP / "lua/annotations/limen.lua").read_text()

@@ -9,7 +9,7 @@ import pytest
 from harness.agent import connect
 from harness.message import digest_fields, param, uri_of
 from harness.process import eventually
-from harness.site import has, password_of
+from harness.site import ZONES, has, password_of
 
 
 def zone_offering(*algorithms):
@@ -173,7 +173,9 @@ def test_an_older_request_cannot_undo_a_newer(site, bob):
     assert site.query("SELECT * FROM bindings")
 
 
-def test_a_binding_expires(site, bob):
+def test_a_binding_expires(site):
+    site.start(zones=ZONES.replace("} }", "}, min_expires = 1 }"))
+    bob = site.phone("bob")
     bob.register({"Expires": 1})
     eventually(lambda: not site.query("SELECT * FROM binding"), "the row to go")
     alice = site.phone("alice")

@@ -198,7 +198,7 @@ def test_an_update_s_unknown_body_crosses(alice, pbx):
 
 def test_only_an_extension_that_we_lack_gets_420(alice, pbx):
     for method in "MESSAGE", "OPTIONS", "SUBSCRIBE", "PUBLISH":
-        alice.send(alice.make(method, URI, {"Require": ["timer, warp", "100rel", "teleport"]}))
+        alice.request(method, URI, {"Require": ["timer, warp", "100rel", "teleport"]})
         assert alice.expect(420).items("Unsupported") == ["warp", "teleport"]
 
     call = connect(alice, pbx, URI, {"Require": "100REL, timer"})

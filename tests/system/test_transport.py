@@ -34,7 +34,7 @@ def test_a_ping_gets_a_pong(running, transport):
 
 def test_keep_alives_and_noise_over_udp_get_no_answer(running):
     agent = running.stranger()
-    for noise in b"\r\n\r\n", b"", b"\0\1\0\0!\x12\xa4B" + bytes(12), b"hello there\r\n\r\n":
+    for noise in b"\r\n\r\n", b"", b"\1\1\0\0!\x12\xa4B" + bytes(12), b"hello there\r\n\r\n":
         agent.channel.send(noise)
     agent.expect_nothing()
 

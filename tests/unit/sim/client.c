@@ -173,7 +173,7 @@ static void on_answer(struct exchange *invite, struct talk *talk, const struct s
     struct sip_request ack =
         request_in(talk, "ACK", invite->cseq, media_content(talk, &headers, port));
     invite->ack = repeater_to(&station->txns, &station->border);
-    client_send_ack(&invite->ack, &ack);
+    client_send_alone(&invite->ack, &ack);
     if (talk->state == TALK_EARLY)
         talk->state = TALK_CONFIRMED;
     if (!invite->talk)

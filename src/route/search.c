@@ -1,4 +1,4 @@
-#include "b2bua/search.h"
+#include "route/search.h"
 
 #include <stdlib.h>
 
@@ -6,49 +6,23 @@
 #include "sip/scan.h"
 
 enum {
-    HALF_CALL_ID = 16,
     WIDEST = 60 /* RFC 5393 section 5.3.3 */
 };
 
 static struct runtime *runtime_of(const struct search *search)
 {
-    return search->b2bua->router->runtime;
+    return search->hunt.router->runtime;
 }
 
-static uint64_t request_key(const struct b2bua *b2bua, const struct sip_msg *request)
+static uint64_t request_key(const struct searches *searches, const struct sip_msg *request)
 {
-    return HASH(b2bua->router->runtime->hasher, request->call_id, request->from.tag,
+    return HASH(searches->router->runtime->hasher, request->call_id, request->from.tag,
                 HASH_BYTES(request->cseq), request->method_name, request->uri.text);
 }
 
-/* Our Call-ID ends in a mark of all that the request was routed by. If it comes back with the same
- * mark it is in a loop, and if with another it is in a legal spiral. */
-static uint64_t routing_mark(const struct b2bua *b2bua, const struct inbound *inbound,
-                             uint64_t salt)
+bool searches_have(const struct searches *searches, const struct sip_msg *request)
 {
-    return HASH(b2bua->router->runtime->hasher, HASH_BYTES(salt), inbound->msg->uri.text,
-                str_from(party_name(&inbound->link.party)),
-                str_from(inbound->link.flow.listener->zone));
-}
-
-bool search_would_repeat(const struct b2bua *b2bua, const struct inbound *inbound)
-{
-    uint64_t salt;
-    uint64_t mark;
-    struct str call_id = inbound->msg->call_id;
-    return table_find(&b2bua->searches, request_key(b2bua, inbound->msg)) ||
-           (str_hex_to_number(str_head(call_id, HALF_CALL_ID), &salt) &&
-            str_hex_to_number(str_skip(call_id, HALF_CALL_ID), &mark) &&
-            mark == routing_mark(b2bua, inbound, salt));
-}
-
-static struct str put_call_id(struct buf *out, const struct search *search)
-{
-    size_t start = out->len;
-    uint64_t salt = random_next(&runtime_of(search)->random);
-    buf_put_hex64(out, salt);
-    buf_put_hex64(out, routing_mark(search->b2bua, &search->hunt.inbound, salt));
-    return buf_since(out, start);
+    return table_find(&searches->by_request, request_key(searches, request)) != NULL;
 }
 
 uint64_t search_next_tag(struct search *search)
@@ -56,6 +30,12 @@ uint64_t search_next_tag(struct search *search)
     bool is_first = !search->has_used_first_tag;
     search->has_used_first_tag = true;
     return is_first ? server_txn_tag(search->txn) : random_next(&runtime_of(search)->random);
+}
+
+void branch_put_breadth(struct buf *out, const struct branch *branch)
+{
+    if (branch->breadth < WIDEST)
+        BUF_PUT(out, "Max-Breadth: ", branch->breadth, "\r\n");
 }
 
 static struct branch *branch_at(struct list *node)
@@ -71,18 +51,23 @@ static void drop(struct branch *branch, struct str headers)
     free(branch);
 }
 
+static void stop_timers(struct search *search)
+{
+    timer_stop(&search->ring_limit);
+    timer_stop(&search->silence_limit);
+}
+
 static void drop_all(struct search *search, struct str headers)
 {
     for (struct list *node; (node = list_pop(&search->branches));)
         drop(branch_at(node), headers);
-    timer_stop(&search->ring_limit);
-    timer_stop(&search->silence_limit);
+    stop_timers(search);
 }
 
 void search_finish(struct search *search, struct str cancel_headers)
 {
     drop_all(search, cancel_headers);
-    table_remove(&search->b2bua->searches, &search->node);
+    table_remove(&search->searches->by_request, &search->node);
     quota_release(search->meter);
     hunt_destroy(&search->hunt);
     outcome_destroy(&search->outcome);
@@ -95,40 +80,52 @@ static void fail(struct search *search, const struct sip_reply *reply)
     search_finish(search, STR_NONE);
 }
 
-/* Forks share the request's breadth, so that a loop of them cannot explode. False if a rule failed.
- */
-static bool start_branch(struct search *search, const struct target *target, uint32_t breadth)
+static void consider_own(struct search *search, const struct sip_reply *reply)
 {
-    struct router *router = search->b2bua->router;
-    const struct sip_msg *msg = search->hunt.inbound.msg;
-    struct opening opening;
-    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct crossing crossing = {router, msg, search_sender(search), &target->link};
-    struct outgoing request = crossing_first_request(&crossing, target, &opening, &scratch);
-    opening.call_id = put_call_id(&scratch, search);
-    if (breadth < WIDEST) {
-        size_t mark = scratch.len;
-        BUF_PUT(&scratch, "Max-Breadth: ", breadth, "\r\n");
-        request.content = sip_after_lines(&scratch, mark, &request.content);
-    }
+    outcome_consider(&search->outcome, *reply, reply->status, true);
+}
 
-    struct branch *branch =
-        request.content.is_incomplete || scratch.overflowed ? NULL : malloc(sizeof *branch);
+/* A phone that cannot be reached is away. 503 would say that the border is. */
+static void consider_unanswered(struct search *search, const struct target *target, unsigned cause)
+{
+    bool is_away = cause == 503 && target->link.party.kind == PARTY_USER;
+    outcome_consider(&search->outcome, SIP_REPLY(is_away ? search->hunt.targets.refusal : cause),
+                     cause, true);
+}
+
+static enum branch_start try_target(struct search *search, const struct target *target,
+                                    uint32_t breadth)
+{
+    struct router *router = search->hunt.router;
+    struct branch *branch = malloc(sizeof *branch);
     if (!branch)
-        return false;
-    *branch = (struct branch){.search = search, .target = target};
+        return BRANCH_IMPOSSIBLE;
+    *branch = (struct branch){.search = search, .target = target, .breadth = breadth};
     list_init(&branch->early_calls);
     search->last_tried = target;
     if (router->observer)
         router->observer->trying(router->observer->owner, target);
-    if (!search->ops->start(branch, &opening, &request)) {
-        outcome_consider_own(&search->outcome, &target->link, 503);
+
+    enum branch_start start = search->ops->start(branch);
+    if (start != BRANCH_STARTED) {
         free(branch);
-        return true;
+        return start;
     }
-    if (msg->method == SIP_INVITE && target->link.party.kind == PARTY_PEER)
+    if (search->hunt.inbound.msg->method == SIP_INVITE && target->link.party.kind == PARTY_PEER)
         branch->meter = quota_take(router->quotas, router_site(router), &target->link);
     list_append(&search->branches, &branch->node);
+    return start;
+}
+
+/* False if the search must fail. */
+static bool start_branch(struct search *search, const struct target *target, uint32_t breadth)
+{
+    for (; target; target = hunt_spare(&search->hunt, target)) {
+        enum branch_start start = try_target(search, target, breadth);
+        if (start != BRANCH_UNREACHABLE)
+            return start == BRANCH_STARTED;
+        consider_unanswered(search, target, 503);
+    }
     return true;
 }
 
@@ -141,27 +138,37 @@ static struct sip_reply start_group(struct search *search, const struct target *
     breadth = breadth < WIDEST ? breadth : WIDEST;
     if (breadth < count)
         return SIP_REPLY_BECAUSE(440, "Max-Breadth Exceeded");
+    search->has_rung = false;
     for (size_t i = 0; i < count; i++)
         if (!start_branch(search, group[i], breadth / (uint32_t)count))
             return SIP_REPLY(500);
     return SIP_REPLY(0);
 }
 
+/* RFC 5630 section 5.3: the sender must be the one who changes the scheme. */
+static bool refuses_scheme(const struct outcome *outcome)
+{
+    struct str warning = sip_block_value(outcome->reply.content.headers, STR("Warning"));
+    uint32_t code = sip_leading_number(warning, 0);
+    return outcome->cause == 416 || code == 380 || code == 381;
+}
+
 /* The reply has no status if the search goes on. A 6xx speaks for all of a user's phones. */
 static struct sip_reply judge_failure(struct search *search)
 {
     struct outcome *outcome = &search->outcome;
+    struct hunt *hunt = &search->hunt;
     const struct target *target = search->last_tried;
     search->last_tried = NULL;
-    if (outcome->reply.status >= 600)
-        hunt_stop_forking(&search->hunt);
-    if (hunt_is_forking(&search->hunt))
+    if (hunt_is_forking(hunt) ? outcome->reply.status >= 600
+                              : search->has_rung || refuses_scheme(outcome))
+        hunt_leave_destination(hunt);
+    if (hunt_is_forking(hunt))
         return SIP_REPLY(0);
-    if (!hunt_has_more(&search->hunt))
+    if (!hunt_has_more(hunt))
         return outcome->reply;
 
-    enum verdict_kind kind =
-        decide_failure(search->b2bua->router, &search->hunt.inbound, target, outcome->cause);
+    enum verdict_kind kind = decide_failure(hunt->router, &hunt->inbound, target, outcome->cause);
     outcome->is_superseded = true;
     return kind == VERDICT_STOP ? outcome->reply : SIP_REPLY(kind == VERDICT_ERROR ? 500 : 0);
 }
@@ -209,7 +216,7 @@ static void advance(struct search *search)
 
 static void on_time_limit(struct search *search)
 {
-    outcome_consider_reply(&search->outcome, &SIP_REPLY(408));
+    consider_own(search, &SIP_REPLY(408));
     drop_all(search, STR_NONE);
     advance(search);
 }
@@ -219,64 +226,88 @@ static void on_names_found(struct dns_waiter *waiter)
     advance(CONTAINER_OF(waiter, struct search, hunt.waiter));
 }
 
-void branch_is_alive(struct branch *branch)
+void branch_is_alive(struct branch *branch, unsigned status)
 {
     timer_stop(&branch->search->silence_limit);
+    branch->search->has_rung |= status > 100;
 }
 
-static void go_on_without(struct branch *branch)
+static void go_on(struct search *search)
 {
-    struct search *search = branch->search;
-    drop(branch, STR_NONE);
-    if (search->outcome.reply.status >= 600 || list_is_empty(&search->branches)) {
-        drop_all(search, STR_NONE);
-        advance(search);
-    }
-}
-
-void branch_fail(struct branch *branch, unsigned status, const struct sip_msg *response)
-{
-    struct search *search = branch->search;
-    struct crossing back = {search->b2bua->router, response, &branch->target->link,
-                            search_sender(search)};
-    if (response)
-        outcome_consider(&search->outcome, &back);
+    if (search->outcome.reply.status < 600 && !list_is_empty(&search->branches))
+        return;
+    drop_all(search, STR_NONE);
+    if (search->is_cancelled)
+        fail(search, search->outcome.is_ours ? &SIP_REPLY(487) : &search->outcome.reply);
     else
-        outcome_consider_own(&search->outcome, &branch->target->link, status);
-    go_on_without(branch);
+        advance(search);
+}
+
+/* `next` may be NULL. */
+static void replace(struct branch *branch, const struct target *next)
+{
+    struct search *search = branch->search;
+    uint32_t breadth = branch->breadth;
+    drop(branch, STR_NONE);
+    if (start_branch(search, next, breadth))
+        go_on(search);
+    else
+        fail(search, &SIP_REPLY(500));
+}
+
+void branch_start_again(struct branch *branch)
+{
+    replace(branch, branch->target);
+}
+
+/* RFC 5626 section 7: only a failure of the flow leads to the same phone's next one, and a 430 is
+ * for the proxy alone to see. */
+void branch_fail(struct branch *branch, unsigned cause, const struct sip_reply *reply)
+{
+    struct search *search = branch->search;
+    if (cause == 430 && search->hunt.targets.is_fork)
+        consider_own(search, &SIP_REPLY(480));
+    else if (reply)
+        outcome_consider(&search->outcome, *reply, cause, false);
+    else
+        consider_unanswered(search, branch->target, cause);
+
+    bool tries_spare = !search->is_cancelled && (!reply || cause == 408 || cause == 430);
+    replace(branch, tries_spare ? hunt_spare(&search->hunt, branch->target) : NULL);
 }
 
 void branch_give_up(struct branch *branch, const struct sip_reply *reply)
 {
-    outcome_consider_reply(&branch->search->outcome, reply);
-    go_on_without(branch);
+    consider_own(branch->search, reply);
+    replace(branch, NULL);
 }
 
 static void on_cancel(void *owner, const struct sip_msg *cancel)
 {
     struct search *search = owner;
-    for (struct list *node; (node = list_pop(&search->branches));) {
-        BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-        struct crossing crossing = {search->b2bua->router, cancel, search_sender(search),
-                                    &branch_at(node)->target->link};
-        drop(branch_at(node), crossing_farewell(&crossing, &scratch));
-    }
-    fail(search, &SIP_REPLY(487));
+    bool must_wait = false;
+    LIST_EACH (node, &search->branches)
+        must_wait |= search->ops->cancel(branch_at(node), cancel);
+    search->is_cancelled = true;
+    search->outcome.is_superseded = true;
+    stop_timers(search);
+    if (!must_wait)
+        fail(search, &SIP_REPLY(487));
 }
 
-void search_start(struct b2bua *b2bua, struct server_txn *txn, const struct inbound *inbound,
+void search_start(struct searches *searches, struct server_txn *txn, const struct inbound *inbound,
                   const struct verdict *verdict, const struct search_ops *ops)
 {
-    struct router *router = b2bua->router;
+    struct router *router = searches->router;
     struct search *search = malloc(sizeof *search);
     if (!search) {
         server_txn_respond(txn, &SIP_REPLY(500));
         return;
     }
-    *search =
-        (struct search){.b2bua = b2bua, .ops = ops, .txn = txn, .timeouts = verdict->timeouts};
+    *search = (struct search){
+        .searches = searches, .ops = ops, .txn = txn, .timeouts = verdict->timeouts};
     list_init(&search->branches);
-    table_add(&b2bua->searches, &search->node, request_key(b2bua, inbound->msg));
+    table_add(&searches->by_request, &search->node, request_key(searches, inbound->msg));
     hunt_init(&search->hunt, router, inbound, verdict, on_names_found);
     search->hunt.inbound.msg = server_txn_request(txn);
 
@@ -288,12 +319,18 @@ void search_start(struct b2bua *b2bua, struct server_txn *txn, const struct inbo
     advance(search);
 }
 
+bool searches_init(struct searches *searches, struct router *router)
+{
+    searches->router = router;
+    return table_init(&searches->by_request);
+}
+
 static void fail_node(struct table_node *node)
 {
     fail(CONTAINER_OF(node, struct search, node), &SIP_REPLY(503));
 }
 
-void searches_fail_all(struct b2bua *b2bua)
+void searches_destroy(struct searches *searches)
 {
-    table_destroy(&b2bua->searches, fail_node);
+    table_destroy(&searches->by_request, fail_node);
 }

@@ -1,0 +1,20 @@
+/* Numbers, short texts and addresses as bytes. What is put is taken again in the same order. */
+#ifndef LIMEN_BASE_BYTES_H
+#define LIMEN_BASE_BYTES_H
+
+#include "base/addr.h"
+
+/* In network order. */
+void bytes_put_number(struct buf *out, uint64_t number, size_t size);
+void bytes_put_text(struct buf *out, struct str text);
+void bytes_put_addr(struct buf *out, const struct addr *addr);
+
+/* Past the end of `rest` they give zeros and empty text. */
+uint64_t bytes_take_number(struct str *rest, size_t size);
+struct str bytes_take_text(struct str *rest);
+struct addr bytes_take_addr(struct str *rest);
+
+/* FNV-1a: the same in every process, and no defence against anyone who looks for a collision. */
+uint64_t bytes_fingerprint(struct str text);
+
+#endif

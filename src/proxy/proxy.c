@@ -1,0 +1,114 @@
+#include "proxy/proxy.h"
+
+#include "proxy/fork.h"
+#include "proxy/recording.h"
+#include "route/admission.h"
+#include "route/decide.h"
+#include "sip/body.h"
+#include "sip/status.h"
+
+bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns)
+{
+    *proxy = (struct proxy){.router = router, .txns = txns};
+    return searches_init(&proxy->searches, router);
+}
+
+void proxy_destroy(struct proxy *proxy)
+{
+    searches_destroy(&proxy->searches);
+}
+
+static bool makes_dialog(const struct sip_msg *request)
+{
+    return request->method == SIP_INVITE || request->method == SIP_SUBSCRIBE;
+}
+
+/* RFC 5630 section 5.1.1.2. Where a proxy beyond us has recorded its route, the Contact is that
+ * proxy's concern. A grant changes nothing here: the seal still holds that side to sips. */
+static enum verdict_kind judge_answer(const struct branch *branch, const struct sip_msg *answer)
+{
+    struct sip_address top;
+    struct hunt *hunt = &branch->search->hunt;
+    struct link callee = branch->target->link;
+    if (answer->method != SIP_INVITE || guard_minimum(&callee.guard) != SECURITY_SIPS ||
+        (sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
+         !site_is_addressed(router_site(hunt->router), &top.uri)))
+        return VERDICT_ALLOW;
+    return decide_contact(hunt->router, &hunt->inbound, &callee, answer);
+}
+
+static void take_answer(struct branch *branch, const struct sip_msg *answer)
+{
+    struct search *search = branch->search;
+    struct transit *transit = branch->attempt;
+    branch->attempt = NULL;
+
+    enum verdict_kind kind = judge_answer(branch, answer);
+    if (kind != VERDICT_ALLOW) {
+        struct sip_reply refusal = dialect_sips_not_allowed(hunt_senders_dialect(&search->hunt));
+        transit_spurn(transit, answer);
+        branch_give_up(branch, kind == VERDICT_DENY ? &refusal : &SIP_REPLY(500));
+        return;
+    }
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct sip_reply reply = fork_reply(branch, answer, &scratch);
+    server_txn_respond(search->txn, &reply);
+    search_finish(search, ANSWERED_ELSEWHERE);
+}
+
+static void on_response(void *owner, unsigned status, const struct sip_msg *response)
+{
+    if (sip_is_success(status))
+        take_answer(owner, response);
+    else
+        fork_take_response(owner, status, response);
+}
+
+static enum branch_start start(struct branch *branch)
+{
+    struct hunt *hunt = &branch->search->hunt;
+    enum verdict_kind kind = makes_dialog(hunt->inbound.msg)
+                                 ? decide_record_route(hunt->router, &hunt->inbound, branch->target)
+                                 : VERDICT_STAY_OFF;
+    struct sip_request request;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    if (kind == VERDICT_ERROR || !fork_compose(branch, &request, &scratch))
+        return BRANCH_IMPOSSIBLE;
+
+    size_t mark = scratch.len;
+    recording_put_record_route(&scratch, branch, kind);
+    request.content = sip_after_lines(&scratch, mark, &request.content);
+    return fork_send(branch, &request, on_response);
+}
+
+static bool cancel(struct branch *branch, const struct sip_msg *request)
+{
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    transit_cancel(branch->attempt, passage_reasons(request, &scratch));
+    return true;
+}
+
+/* A sips Route that a proxy before us added, such as a Path, says nothing of what the caller can do
+ * (RFC 5630 section 6.3). */
+static bool needs_sips_contact(const struct inbound *inbound)
+{
+    return inbound->link.party.is_behind_proxy ? sip_uri_is_sips(&inbound->msg->uri)
+                                               : spelling_needs_sips_contact(inbound->msg);
+}
+
+void proxy_request(struct proxy *proxy, struct server_txn *txn, struct inbound *inbound,
+                   const struct verdict *verdict)
+{
+    static const struct search_ops ops = {start, fork_drop, cancel};
+    struct sip_reply refusal = SIP_REPLY(fork_would_loop(proxy, inbound->msg) ? 482 : 0);
+
+    /* Unlike a user agent, a proxy does not go by the Contact (RFC 3261 section 16.6, step 4). */
+    inbound->link.spelling.sips = spelling_needs_sips_contact(inbound->msg);
+    if (!refusal.status && makes_dialog(inbound->msg))
+        refusal = admission_of_dialog(proxy->router, inbound, needs_sips_contact(inbound));
+
+    if (refusal.status)
+        server_txn_respond(txn, &refusal);
+    else
+        search_start(&proxy->searches, txn, inbound, verdict, &ops);
+}

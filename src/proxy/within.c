@@ -1,0 +1,145 @@
+#include "proxy/within.h"
+
+#include <stdlib.h>
+
+#include "proxy/transit.h"
+#include "route/gruu.h"
+#include "sip/body.h"
+#include "sip/status.h"
+
+struct relay {
+    struct router *router;
+    struct server_txn *txn;
+    struct transit *transit;
+    struct link from;
+    struct link to;
+};
+
+/* A phone that cannot be reached is away. 503 would say that the border is. */
+static struct sip_reply unanswered(const struct link *to, unsigned status)
+{
+    return SIP_REPLY(status == 503 && to->party.kind == PARTY_USER ? 480 : status);
+}
+
+static void on_response(void *owner, unsigned status, const struct sip_msg *response)
+{
+    struct relay *relay = owner;
+    if (status == 100)
+        return;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct passage back = {relay->router, response, &relay->to, &relay->from, false};
+    struct sip_reply reply =
+        response ? passage_reply(&back, &scratch) : unanswered(&relay->to, status);
+    server_txn_respond(relay->txn, &reply);
+    if (!sip_is_provisional(status))
+        free(relay);
+}
+
+static void on_cancel(void *owner, const struct sip_msg *cancel)
+{
+    const struct relay *relay = owner;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    transit_cancel(relay->transit, passage_reasons(cancel, &scratch));
+}
+
+/* The reply has no status if it is on its way. */
+static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
+                              const struct passage *passage, const struct sip_request *request)
+{
+    struct relay *relay = malloc(sizeof *relay);
+    if (!relay)
+        return SIP_REPLY(500);
+    *relay = (struct relay){proxy->router, txn, NULL, *passage->from, *passage->to};
+    relay->transit = transit_start(proxy, passage, request, on_response, relay);
+    if (!relay->transit) {
+        free(relay);
+        return unanswered(passage->to, 503);
+    }
+    if (passage->msg->method == SIP_INVITE) {
+        server_txn_on_cancel(txn, on_cancel, relay);
+        server_txn_respond(txn, &SIP_REPLY(100));
+    }
+    return SIP_REPLY(0);
+}
+
+/* RFC 5627 section 6.1 */
+static struct sip_uri target_of(struct router *router, const struct routes *routes,
+                                const struct link *to)
+{
+    struct sip_uri contact;
+    const struct binding *binding =
+        to->party.kind == PARTY_USER ? gruu_binding(router, &routes->uri) : NULL;
+    if (!binding || !sip_uri_parse(binding->contact, &contact))
+        return routes->uri;
+    contact.scheme = routes->uri.scheme;
+    return contact;
+}
+
+/* A NOTIFY may be what makes the subscriber's dialog (RFC 6665 section 4.3). */
+static void record_again(struct sip_request *request, const struct routes *routes,
+                         struct buf *scratch)
+{
+    size_t mark = scratch->len;
+    for (size_t i = COUNT_OF(routes->recorded); i-- > 0;)
+        if (routes->recorded[i].ptr)
+            BUF_PUT(scratch, "Record-Route: <", routes->recorded[i], ">\r\n");
+    request->content = sip_after_lines(scratch, mark, &request->content);
+}
+
+/* The reply has no status if the request is ready, and `seal` has an open flow for it. */
+static struct sip_reply compose(struct proxy *proxy, const struct passage *passage,
+                                const struct routes *routes, struct link *to,
+                                struct sip_request *request, struct buf *scratch)
+{
+    struct sip_uri next_hop;
+    const struct sip_msg *msg = passage->msg;
+    const struct parties *parties = &proxy->txns->parties;
+    struct heading heading = {target_of(proxy->router, routes, to), routes->onward, false};
+    if (!sip_uri_is_sip(&heading.uri))
+        return SIP_REPLY(416);
+
+    /* A proxy before us that holds a grant for that side answers for its Contact. */
+    if (sip_count_items(msg, SIP_H_VIA) == 1 && security_weakens_target(&passage->from->guard, msg))
+        return SIP_REPLY_BECAUSE(400, "A SIPS Dialog Needs A SIPS Contact");
+    if (!passage_request(passage, &heading, scratch, request, &next_hop))
+        return SIP_REPLY(500);
+    if (msg->method == SIP_NOTIFY)
+        record_again(request, routes, scratch);
+    bool is_reached = parties->reach(parties->owner, to, &next_hop) &&
+                      parties->secure(parties->owner, to, &next_hop);
+    return is_reached ? SIP_REPLY(0) : unanswered(to, 503);
+}
+
+/* A repeated ACK has the same branch, as it would from a stateless proxy (section 16.11). */
+static void pass_ack(struct proxy *proxy, const struct arrival *arrival, const struct link *to,
+                     struct sip_request *ack)
+{
+    struct repeater once = repeater_to(proxy->txns, to);
+    ack->branch = HASH(proxy->router->runtime->hasher, STR("ACK"), HASH_BYTES(arrival->key));
+    client_send_alone(&once, ack);
+    repeater_clear(&once);
+}
+
+void proxy_within(struct proxy *proxy, const struct arrival *arrival, const struct routes *routes,
+                  struct seal *seal)
+{
+    struct sip_request request;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct link sender = seal->from;
+    sender.flow = *arrival->flow;
+    struct passage passage = {proxy->router, arrival->msg, &sender, &seal->to,
+                              sender.party.kind == PARTY_USER &&
+                                  users_find(proxy->router->users, &sender.party.user)};
+    struct sip_reply refusal = compose(proxy, &passage, routes, &seal->to, &request, &scratch);
+    if (arrival->msg->method == SIP_ACK) {
+        if (!refusal.status)
+            pass_ack(proxy, arrival, &seal->to, &request);
+        return;
+    }
+
+    struct server_txn *txn = server_txn_start(proxy->txns, arrival, &sender);
+    if (txn && !refusal.status)
+        refusal = relay(proxy, txn, &passage, &request);
+    if (txn && refusal.status)
+        server_txn_respond(txn, &refusal);
+}
