@@ -1,4 +1,6 @@
 """Reliable provisional responses, early media and changes to a session, whichever side has them."""
+import email
+
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
@@ -6,6 +8,7 @@ from harness.message import sdp
 
 URI = "sip:1@example.com"
 KNOWS_100REL = {"Supported": "100rel"}
+ISUP = {"Content-Type": "application/isup"}
 NO_UPDATE = {"Allow": "INVITE, ACK, CANCEL, BYE"}
 
 
@@ -250,3 +253,63 @@ def test_a_change_refreshes_both_targets(ends, method):
     call.caller.send("INFO")
     assert carrier.expect("INFO").uri.startswith("sip:also@")
     assert hang_up(call.callee, call.caller).uri.startswith("sip:moved@")
+
+
+def test_a_200_with_no_sdp_means_the_answer_in_its_183(ends):
+    pbx, carrier = ends
+    pbx.invite(URI)
+    invite = carrier.expect("INVITE")
+    carrier.respond(invite, 183, body=sdp("carrier"))
+    carrier.respond(invite, 200, {"Session-Expires": "2;refresher=uac"})
+    pbx.expect(183)
+    answer = pbx.expect(200)
+    Dialog.placed(pbx, answer).acknowledge(answer)
+    carrier.expect("ACK")
+    assert (answer.body, carrier.expect("INVITE").body) == (sdp("carrier"), sdp("pbx"))
+
+
+def test_an_interval_is_never_raised_in_the_answer(ends):
+    assert connect(*ends, URI, {"Session-Expires": 60}).answer["Session-Expires"].startswith("60;")
+
+
+def parts_of(message):
+    whole = email.message_from_bytes(
+        f"Content-Type: {message['Content-Type']}\r\n\r\n".encode() + message.body)
+    return {part.get_content_type(): part.get_payload(decode=True) for part in whole.get_payload()}
+
+
+def test_other_bodies_stay_when_sdp_is_added(ends):
+    pbx, carrier = ends
+    pbx.invite(URI)
+    invite = carrier.expect("INVITE")
+    reliably(carrier, invite, 183, 1, sdp("carrier"))
+    take_prack(carrier, invite, 1)
+    pbx.expect(183)
+    theirs = Dialog.answered(carrier, invite, carrier.respond(invite, 200, ISUP, b"\x09\0"))
+    answer = pbx.expect(200)
+    assert parts_of(answer) == {"application/isup": b"\x09\0", "application/sdp": sdp("carrier")}
+    Dialog.placed(pbx, answer).acknowledge(answer)
+    theirs.send("BYE", ISUP, b"\x0c\2\0")
+    bye = pbx.expect("BYE")
+    assert (bye["Content-Type"], bye.body) == (ISUP["Content-Type"], b"\x0c\2\0")
+
+
+def test_a_second_answer_comes_as_an_offer_from_the_same_origin(ends):
+    pbx, carrier = ends
+    pbx.invite(URI, KNOWS_100REL)
+    invite = carrier.expect("INVITE")
+    reliably(carrier, invite, 183, 1, sdp("carrier"))
+    take_prack(carrier, invite, 1)
+    early = pbx.expect(183)
+    dialog = Dialog.placed(pbx, early)
+    send_prack(dialog, early)
+    other = sdp("other", address="192.0.2.7")
+    carrier.respond(invite, 200, {"Content-Type": "multipart/mixed;boundary=b"},
+                    b"--b\r\nContent-Type: application/sdp\r\n\r\n" + other
+                    + b"\r\n--b\r\nContent-Type: application/isup\r\n\r\nANM\r\n--b--\r\n")
+    answer = pbx.expect(200)
+    assert parts_of(answer) == {"application/isup": b"ANM"}
+    dialog.acknowledge(answer)
+    offer = pbx.expect("INVITE").body
+    assert without_origin(offer) == without_origin(other)
+    assert b"o=carrier 1 2 IN IP4 192.0.2.99\r\n" in offer

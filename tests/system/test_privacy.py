@@ -179,3 +179,12 @@ def test_critical_privacy_that_we_cannot_give_gets_500(site):
         assert "Privacy" in peers.pbx.expect(500).reason
     for privacy in "session;x-new", "id;user;header;critical":
         cross(peers.pbx, peers.partner, {"Privacy": privacy})
+
+
+def test_a_callees_privacy_lasts_for_the_call(site):
+    carrier, core = site.peer("carrier"), site.peer("core", settings="trusted = true")
+    site.start('on.request "in" { bridge "core" }')
+    asserted = {"P-Asserted-Identity": "<sip:secret@core.example>"}
+    call = connect(carrier, core, "sip:1@example.com", None, {"Privacy": "id", **asserted})
+    call.callee.send("BYE", asserted)
+    assert "secret" not in call.answer.head + carrier.expect("BYE").head

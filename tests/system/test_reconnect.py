@@ -157,3 +157,17 @@ def test_another_user_cannot_take_the_call_over(site, pbx):
     alice.register()
     assert hang_up(theirs, ours).channel is alice.channel
     carol.expect_nothing()
+
+
+@pytest.mark.parametrize("is_bye_first", [True, False])
+def test_the_bye_finds_a_phone_whose_connection_died_in_silence(site, pbx, is_bye_first):
+    instance = ';+sip.instance="<urn:uuid:00000000-0000-0000-0000-000000000001>"'
+    before, after = site.phone("bob", "tcp"), site.phone("bob", "tcp")
+    before.register({"Contact": f"<{before.contact}>{instance}"})
+    ours, theirs = call_with(before, pbx, "callee")
+    if is_bye_first:
+        leave(theirs)
+    after.register({"Contact": f"<{after.contact}>{instance}"})
+    if not is_bye_first:
+        leave(theirs)
+    assert after.expect("BYE")["Call-ID"] == ours.call_id

@@ -58,6 +58,11 @@ class Agent:
             self.seen.append(data)
         return arrived is not None
 
+    def take_in(self):
+        """Puts what has arrived in the inbox, and does not wait."""
+        while self._poll(0):
+            pass
+
     def wait_until(self, condition, what="a condition"):
         deadline = time.monotonic() + PATIENCE
         while not condition():
@@ -81,8 +86,7 @@ class Agent:
         after whatever else it had to say."""
         if self._channel or self.station.transport == "udp":
             self.ping()
-        while self._poll(0):
-            pass
+        self.take_in()
         assert not [message for message in self.inbox if message.status != 100], self.inbox
 
     def ping(self):

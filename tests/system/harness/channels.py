@@ -108,10 +108,14 @@ class Station:
             self.failed_handshakes += 1
             sock.close()
 
+    def sockets(self):
+        return [stream.sock for stream in self.streams if not stream.closed] + [
+            self.sock] * bool(self.sock)
+
     def poll(self, timeout):
         """Pairs of bytes and channel, or None if nothing at all happened in that time."""
         streams = {stream.sock: stream for stream in self.streams if not stream.closed}
-        ready = select.select(list(streams) + [self.sock] * bool(self.sock), [], [], timeout)[0]
+        ready = select.select(self.sockets(), [], [], timeout)[0]
         arrived = []
         for sock in ready:
             if sock in streams:
