@@ -10,30 +10,33 @@ enum {
 };
 
 /* A part may itself have parts. */
-static struct str find_sdp(struct str type, struct str body, unsigned depth)
+static struct str find_sdp(struct str type, struct str body)
 {
-    if (media_type_is(type, SDP_TYPE))
-        return body;
-
-    struct multipart parts;
-    struct str sdp = STR_NONE;
-    if (depth < DEEPEST_NESTING && multipart_open(&parts, type, body))
-        for (struct body_part part; !sdp.ptr && multipart_next(&parts, &part);)
-            sdp = find_sdp(sip_block_value(part.headers, STR("Content-Type")), part.content,
-                           depth + 1);
-    return sdp;
+    struct multipart open[DEEPEST_NESTING];
+    size_t depth = 0;
+    while (!media_type_is(type, SDP_TYPE)) {
+        struct body_part part;
+        depth += depth < DEEPEST_NESTING && multipart_open(&open[depth], type, body);
+        while (depth > 0 && !multipart_next(&open[depth - 1], &part))
+            depth--;
+        if (depth == 0)
+            return STR_NONE;
+        type = sip_block_value(part.headers, STR("Content-Type"));
+        body = part.content;
+    }
+    return body;
 }
 
 struct str sip_sdp_in(const struct sip_content *content)
 {
     if (content->body.len == 0)
         return STR_NONE;
-    return find_sdp(sip_block_value(content->headers, STR("Content-Type")), content->body, 0);
+    return find_sdp(sip_block_value(content->headers, STR("Content-Type")), content->body);
 }
 
 struct str sip_sdp_of(const struct sip_msg *msg)
 {
-    return msg->body.len > 0 ? find_sdp(msg->first[SIP_H_CONTENT_TYPE], msg->body, 0) : STR_NONE;
+    return msg->body.len > 0 ? find_sdp(msg->first[SIP_H_CONTENT_TYPE], msg->body) : STR_NONE;
 }
 
 static struct str put_lines(struct buf *out, struct str block, bool of_body)

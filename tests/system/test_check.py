@@ -143,7 +143,7 @@ def test_a_wrong_rule(site, rule, complaint):
 
 
 def test_an_error_has_the_line_of_its_word_and_not_of_the_rules_name(site):
-    site.write('on.request "by the hop" {\n  when = { from_user = "shop",\n hop = "tls" }, deny() }')
+    site.write('on.request "by the hop" {\nwhen = { from_user = "shop",\nhop = "tls" }, deny() }')
     assert site.command("check").stderr.startswith("border.lua:3: on.request has no fact hop")
 
 

@@ -63,7 +63,8 @@ class Stage:
     def _servers(self):
         for transport, strongest in ("udp", "clear"), ("tcp", "clear"), ("tls", "sips"):
             name = f"peer-{transport}"
-            yield Target(name, "peer", self._peer(name, transport, "inside"), f'"{name}"', strongest)
+            agent = self._peer(name, transport, "inside")
+            yield Target(name, "peer", agent, f'"{name}"', strongest)
         if self.role != "forward":
             agent = self.site.stranger(zone="inside", listens=True)
             yield Target("uri", "other", agent, f'"sip:{agent.address}", zone = "inside"', "clear")

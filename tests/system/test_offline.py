@@ -69,7 +69,8 @@ def test_a_test_can_make_targets_fail(site):
     site.write('on.request "r" { bridge { "a", "b", "c" } }\n'
                'on.failure "busy" { when = { to_peer = "a", status = 486 }, next_target() }')
     result = run_tests(site, f"""test "t" {{ {CALL.replace("sips", "sip")},
-        responses = {{ a = 486, b = 404 }}, expect = {{ target = {{ "a", "b" }}, status = 404 }} }}""")
+        responses = {{ a = 486, b = 404 }},
+        expect = {{ target = {{ "a", "b" }}, status = 404 }} }}""")
     assert (result.returncode, "No test reached" in result.stdout) == (0, False), result.stdout
 
 

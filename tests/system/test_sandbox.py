@@ -62,7 +62,7 @@ def test_a_function_that_hoards_starves_no_other(site):
 
 
 def test_the_functions_of_one_decision_share_a_budget(site):
-    site.start('for i = 1, 50 do on.request("r" .. i) (function() for _ = 1, 100000 do end end) end')
+    site.start('for i = 1, 50 do on.request("r" .. i) (function() for _ = 1, 1e5 do end end) end')
     alice = site.phone("alice")
     alice.request("MESSAGE", "sip:1@example.com")
     alice.expect(500)
