@@ -1,11 +1,13 @@
 std = "lua54"
 max_line_length = 120
+exclude_files = { "build" }
 
 -- What an operator's files can use.
 stds.limen = {
   read_globals = {
-    "domain", "database", "tls", "zone", "peer", "numbering", "name_servers", "policy", "on", "test",
-    "accept", "allow", "bridge", "deny", "next_target", "stop", "registered", "dns",
+    "domain", "database", "tls", "zone", "peer", "numbering", "name_servers", "signing", "policy", "on", "test",
+    "accept", "forward", "bridge", "proxy", "redirect", "allow", "deny", "next_target", "stop",
+    "double", "single", "stay_off", "registered", "dns", "flow",
     "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",
     "clock", "lookup", "e164", "escape", "quote",
   },

@@ -8,7 +8,9 @@
 ---@alias Transport "udp"|"tcp"|"tls"
 ---@alias Sender "peer"|"user"|"stranger"
 ---@alias Party "phone"|"peer"|"other"
----@alias Cause "request"|"contact"
+---@alias Cause "request"|"contact"|"register"|"redirect"
+---@alias Stance "required"|"optional"|"refused"
+---@alias DialectName "rfc5630"|"sip_over_tls"|"rfc3261"|"draft"
 ---@alias Weekday "mon"|"tue"|"wed"|"thu"|"fri"|"sat"|"sun"
 
 -- The site
@@ -38,6 +40,21 @@ function name_servers(servers) end
 ---@param settings TlsSettings
 function tls(settings) end
 
+---The key for `accept { signed = true }`.
+---@param files { certificate: string, key: string }
+function signing(files) end
+
+---@class DialectSettings
+---@field like DialectName? gives the other keys; "rfc5630" by default
+---@field sips boolean? it knows the sips scheme
+---@field transport_tls boolean? a sip URI over TLS says transport=tls
+---@field double_route boolean? it gets two Record-Route entries by default
+---@field option_tag boolean? it uses the option tag sips
+---@field ignore_contact_transport boolean?
+---@field not_allowed integer? the status when SIPS is not allowed, or is required
+---@field bad_binding integer? when a sips Contact is not sips throughout
+---@field no_redirect integer? when a secure request could only be redirected to sip
+
 ---@class ZoneSettings
 ---@field listen string|string[] such as "udp:192.0.2.1:5060"
 ---@field advertise string?
@@ -47,9 +64,12 @@ function tls(settings) end
 ---@field session_expires integer? 1800 by default
 ---@field min_session_expires integer? 90 by default
 ---@field limits { user_calls: integer?, user_call_rate: integer? }? for each user
+---@field min_expires integer? of a binding; 60 by default
+---@field max_expires integer? 7200 by default
+---@field keep_alive integer|false? 30 by default
 ---@field media "direct"?
----@field dialect "rfc5630"?
----@field sips "optional"?
+---@field dialect DialectName|DialectSettings? of its phones
+---@field sips Stance?
 
 ---One side of the border.
 ---@param name string
@@ -75,8 +95,9 @@ function zone(name) end
 ---@field limits { calls: integer?, call_rate: integer? }?
 ---@field session_expires integer? its zone's by default
 ---@field min_session_expires integer? its zone's by default
----@field dialect "rfc5630"?
----@field sips "optional"?
+---@field path boolean? false for a registrar that ignores Path
+---@field dialect DialectName|DialectSettings? "rfc5630" by default, whatever its zone's is
+---@field sips Stance? its zone's by default
 
 ---A server that we know.
 ---@param name string
@@ -122,6 +143,8 @@ function numbering(plan) end
 ---@field identity string?
 ---@field body_signed boolean
 ---@field floor Floor
+---@field to_flow boolean it has a flow token of ours
+---@field sides_differ boolean? in on.record_route
 ---@field depth integer
 ---@field time string "18:30"
 ---@field weekday Weekday
@@ -159,6 +182,8 @@ function numbering(plan) end
 ---@field identity Patterns?
 ---@field body_signed boolean?
 ---@field floor Floor|Floor[]?
+---@field to_flow boolean?
+---@field sides_differ boolean?
 ---@field depth integer|integer[]?
 ---@field time string|string[]? such as "18:00-08:00"
 ---@field weekday Weekday|Weekday[]?
@@ -181,15 +206,32 @@ function numbering(plan) end
 ---@alias Decision fun(name: string): fun(rule: Rule|RuleFunction)
 
 ---@class Decisions
----@field register Decision accept() or deny()
----@field request Decision bridge() or deny()
+---@field register Decision accept(), forward() or deny()
+---@field request Decision bridge(), proxy(), redirect() or deny()
 ---@field downgrade Decision allow() or deny()
+---@field upgrade Decision allow() or deny()
+---@field record_route Decision double(), single() or stay_off()
 ---@field failure Decision next_target() or stop()
 ---@field send Decision any number of edits
 on = {}
 
+---@class Acceptance
+---@field any_path boolean? take a Path from a phone that does not support it
+---@field signed boolean? sign the 200
+---@field service_route boolean|string|string[]? URIs, or true for the border itself
+
+---@param options Acceptance?
 ---@return Verdict
-function accept() end
+function accept(options) end
+
+---@return Verdict
+function double() end
+
+---@return Verdict
+function single() end
+
+---@return Verdict
+function stay_off() end
 
 ---@return Verdict
 function allow() end
@@ -213,7 +255,11 @@ registered = {}
 ---@class Dns
 dns = {}
 
----@alias Target string|Registered|Dns a peer's name, a URI, `registered` or `dns`
+---The phone that the request's flow token names.
+---@class Flow
+flow = {}
+
+---@alias Target string|Registered|Dns|Flow a peer's name, a URI, `registered`, `dns` or `flow`
 
 ---@class Targets
 ---@field [integer] Target
@@ -224,11 +270,38 @@ dns = {}
 ---@field failover_timeout integer? 8 by default
 ---@field ring_timeout integer?
 ---@field max_duration integer?
----@field media "direct"?
+---@field media "direct"? not for proxy()
 
 ---@param target Target|Targets
 ---@return Verdict
 function bridge(target) end
+
+---Passes the request on with its dialog whole.
+---@param target Target|Targets
+---@return Verdict
+function proxy(target) end
+
+---@class Redirection
+---@field [integer] string|Registered|Dns
+---@field user string?
+---@field zone string?
+---@field floor "tls"|"sips"?
+---@field status 300|301|302? 302 by default
+
+---@param target string|Registered|Dns|Redirection
+---@return Verdict
+function redirect(target) end
+
+---@class Registrars
+---@field [integer] string a peer's name
+---@field floor "tls"|"sips"?
+---@field weights integer[]?
+---@field failover_timeout integer?
+
+---Passes a REGISTER to another registrar.
+---@param registrar string|Registrars
+---@return Verdict
+function forward(registrar) end
 
 ---@param name string
 ---@param value string|number

@@ -11,6 +11,7 @@ zone "outside" {
   listen = { "tls:127.0.0.1:5061", "udp:127.0.0.1:5060", "tcp:127.0.0.1:5060" },
   -- advertise = "sip.example.com",   -- the public name or address, behind a NAT
   -- digest = { "SHA-256", "MD5" },   -- the default is MD5 alone, which every phone accepts
+  -- sips = "required",               -- refuse sip: requests from and for this zone
 }
 
 -- A peer is a server that we know: by its certificate if it has an identity, else by its address.
