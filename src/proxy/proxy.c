@@ -23,35 +23,24 @@ static bool makes_dialog(const struct sip_msg *request)
     return request->method == SIP_INVITE || request->method == SIP_SUBSCRIBE;
 }
 
-/* RFC 5630 section 5.1.1.2. Where a proxy beyond us has recorded its route, the Contact is that
- * proxy's concern. A grant changes nothing here: the seal still holds that side to sips. */
-static enum verdict_kind judge_answer(const struct branch *branch, const struct sip_msg *answer)
-{
-    struct sip_address top;
-    struct hunt *hunt = &branch->search->hunt;
-    struct link callee = branch->target->link;
-    if (answer->method != SIP_INVITE || guard_minimum(&callee.guard) != SECURITY_SIPS ||
-        (sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
-         !site_is_addressed(router_site(hunt->router), &top.uri)))
-        return VERDICT_ALLOW;
-    return decide_contact(hunt->router, &hunt->inbound, &callee, answer);
-}
-
 static void take_answer(struct branch *branch, const struct sip_msg *answer)
 {
     struct search *search = branch->search;
+    struct hunt *hunt = &search->hunt;
     struct transit *transit = branch->attempt;
     branch->attempt = NULL;
 
-    enum verdict_kind kind = judge_answer(branch, answer);
-    if (kind != VERDICT_ALLOW) {
-        struct sip_reply refusal = dialect_sips_not_allowed(hunt_senders_dialect(&search->hunt));
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct sip_reply reply = fork_reply(branch, answer, &scratch);
+    enum verdict_kind kind = reply.content.is_incomplete
+                                 ? VERDICT_ERROR
+                                 : transit_judge_answer(transit, &hunt->inbound, answer);
+    if (kind != VERDICT_ALLOW && answer->method == SIP_INVITE) {
+        struct sip_reply refusal = dialect_sips_not_allowed(hunt_senders_dialect(hunt));
         transit_spurn(transit, answer);
         branch_give_up(branch, kind == VERDICT_DENY ? &refusal : &SIP_REPLY(500));
         return;
     }
-    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct sip_reply reply = fork_reply(branch, answer, &scratch);
     server_txn_respond(search->txn, &reply);
     search_finish(search, ANSWERED_ELSEWHERE);
 }

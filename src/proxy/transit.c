@@ -4,6 +4,7 @@
 
 #include "base/pack.h"
 #include "dialog/dialog.h"
+#include "route/decide.h"
 #include "sip/status.h"
 
 #define TIMER_C SECONDS(200) /* RFC 3261 section 16.6, step 11: over three minutes */
@@ -20,6 +21,7 @@ struct transit {
     struct sip_msg *invite;
     struct timer silence;
     uint64_t spurned_tag; /* a hash, or 0 */
+    uint64_t allowed_tag; /* likewise */
 
     /* Of a request that is on TCP for its size, and may yet go over UDP */
     struct sip_request request;
@@ -75,16 +77,44 @@ void transit_spurn(struct transit *transit, const struct sip_msg *answer)
     send_in_callers_place(transit, answer, SIP_BYE);
 }
 
-static void pass_late_answer(const struct transit *transit, const struct sip_msg *answer)
+/* Where a proxy beyond us has recorded its route, the Contact is that proxy's concern. A grant
+ * changes nothing on the link: the seal still holds that side to sips. */
+enum verdict_kind transit_judge_answer(struct transit *transit, const struct inbound *inbound,
+                                       const struct sip_msg *answer)
+{
+    struct sip_address top;
+    struct router *router = transit->proxy->router;
+    struct link callee = transit->to;
+    if (!transit->invite || transit->invite->to.tag.ptr ||
+        guard_minimum(&callee.guard) != SECURITY_SIPS ||
+        tag_hash(transit, answer) == transit->allowed_tag ||
+        (sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
+         !site_is_addressed(router_site(router), &top.uri)))
+        return VERDICT_ALLOW;
+
+    enum verdict_kind kind = decide_contact(router, inbound, &callee, answer);
+    if (kind == VERDICT_ALLOW)
+        transit->allowed_tag = tag_hash(transit, answer);
+    return kind;
+}
+
+static void pass_late_answer(struct transit *transit, const struct sip_msg *answer)
 {
     if (tag_hash(transit, answer) == transit->spurned_tag) {
         send_in_callers_place(transit, answer, SIP_ACK);
+        return;
+    }
+    struct inbound inbound = {.msg = transit->invite, .link = transit->from};
+    if (transit_judge_answer(transit, &inbound, answer) != VERDICT_ALLOW) {
+        transit_spurn(transit, answer);
         return;
     }
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     BUF_LOCAL(out, SIP_MAX_MESSAGE);
     struct passage back = {transit->proxy->router, answer, &transit->to, &transit->from, false};
     struct sip_reply reply = passage_reply(&back, &scratch);
+    if (reply.content.is_incomplete)
+        return;
     sip_put_response(&out, transit->invite, &transit->from.flow.remote, 0, &reply);
 
     struct repeater once = repeater_to(transit->proxy->txns, &transit->from);

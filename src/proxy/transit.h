@@ -24,6 +24,11 @@ void transit_cancel(struct transit *transit, struct str headers);
 /* Cancels an INVITE, and no more events come. */
 void transit_abandon(struct transit *transit, struct str headers);
 
+/* From the handler: whether this 2xx may go back, given its Contact (RFC 5630 section 5.1.1.2).
+ * VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. */
+enum verdict_kind transit_judge_answer(struct transit *transit, const struct inbound *inbound,
+                                       const struct sip_msg *answer);
+
 /* From the handler: ends the dialog of this 2xx here, with an ACK and a BYE. */
 void transit_spurn(struct transit *transit, const struct sip_msg *answer);
 
