@@ -26,9 +26,18 @@ static bool may_enter_dialog(struct border *border, const struct arrival *arriva
 {
     BUF_LOCAL(headers, SIP_MAX_MESSAGE);
     const struct dialect *dialect = link_dialect(side, router_site(&border->router));
-    return !answers(border, arrival, screen_scheme(arrival->flow, arrival->msg, &side->guard)) &&
-           sender_belongs_to(border, arrival, side) &&
+    return sender_belongs_to(border, arrival, side) &&
            !answers(border, arrival, screen_for_role(arrival->msg, role, dialect, &headers));
+}
+
+/* A caller whose request was upgraded gets the callee's sips Contact unchanged, and can only send
+ * to that by the way it came. */
+static struct sip_reply screen_sealed_scheme(const struct arrival *arrival, const struct seal *seal)
+{
+    bool was_upgraded =
+        seal->from.guard.floor < SECURITY_SIPS && guard_minimum(&seal->to.guard) == SECURITY_SIPS;
+    return was_upgraded ? SIP_REPLY(0)
+                        : screen_scheme(arrival->flow, arrival->msg, &seal->from.guard);
 }
 
 static void admit_sealed(struct border *border, const struct arrival *arrival,
@@ -39,18 +48,21 @@ static void admit_sealed(struct border *border, const struct arrival *arrival,
         answers(border, arrival, SIP_REPLY_BECAUSE(403, "Route Is Not Of This Dialog"));
     else if (seal.expires <= runtime_unix_time(border->router.runtime))
         answers(border, arrival, SIP_REPLY(481));
-    else if (may_enter_dialog(border, arrival, &seal.from, ROLE_PROXY))
+    else if (!answers(border, arrival, screen_sealed_scheme(arrival, &seal)) &&
+             may_enter_dialog(border, arrival, &seal.from, ROLE_PROXY))
         proxy_within(&border->proxy, arrival, routes, &seal);
 }
 
 static void admit_to_leg(struct border *border, const struct arrival *arrival)
 {
     struct leg *leg = leg_find(&border->agent, arrival->msg);
-    if (leg && may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT))
-        leg_receive(leg, arrival);
-    else if (!leg && !answers(border, arrival,
-                              screen_scheme(arrival->flow, arrival->msg, &(struct guard){0})))
+    struct guard guard = leg ? leg->link.guard : (struct guard){0};
+    if (answers(border, arrival, screen_scheme(arrival->flow, arrival->msg, &guard)))
+        return;
+    if (!leg)
         answers(border, arrival, SIP_REPLY(481));
+    else if (may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT))
+        leg_receive(leg, arrival);
 }
 
 /* The reply has no status if a role is to take the request over. */
