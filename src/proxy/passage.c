@@ -65,6 +65,31 @@ static struct str without_private(const struct passage *passage, struct str head
     return buf_since(scratch, mark);
 }
 
+/* The draft's option tag is required only of a side that speaks the draft, and only with sips. */
+static bool sheds_option_tag(const struct passage *passage, const struct sip_header *header)
+{
+    const struct site *site = router_site(passage->router);
+    if (header->id != SIP_H_REQUIRE && header->id != SIP_H_PROXY_REQUIRE)
+        return false;
+    return link_dialect(passage->to, site)->has_option_tag
+               ? !passage->to->spelling.sips
+               : link_dialect(passage->from, site)->has_option_tag;
+}
+
+static void put_header(struct buf *out, const struct passage *passage,
+                       const struct sip_header *header)
+{
+    if (!sheds_option_tag(passage, header)) {
+        BUF_PUT(out, header->name, ": ", header->value, "\r\n");
+        return;
+    }
+    for (struct str rest = header->value; rest.ptr;) {
+        struct str tag = str_trim(sip_scan_list_item(&rest));
+        if (tag.len > 0 && !str_equal_nocase(tag, STR("sips")))
+            BUF_PUT(out, header->name, ": ", tag, "\r\n");
+    }
+}
+
 static struct sip_content content_with(const struct passage *passage, const struct verdict *edits,
                                        struct buf *scratch)
 {
@@ -72,7 +97,7 @@ static struct sip_content content_with(const struct passage *passage, const stru
     struct str block = passage->msg->headers;
     for (struct sip_header header; sip_header_next(&block, &header);)
         if (goes_on(passage, &header))
-            BUF_PUT(scratch, header.name, ": ", header.value, "\r\n");
+            put_header(scratch, passage, &header);
     struct str headers = edit_headers(edits, buf_since(scratch, mark), scratch);
     headers = without_private(passage, headers, scratch);
 
