@@ -37,6 +37,13 @@ static bool meets_floor(struct redirection *redirection, struct link *link,
     return kind == VERDICT_ALLOW;
 }
 
+/* The sender would only ask again (RFC 3261 section 8.3). */
+static bool is_what_was_asked(const struct redirection *redirection, const struct sip_uri *uri)
+{
+    const struct sip_uri *asked = &redirection->inbound->msg->uri;
+    return uri->scheme == asked->scheme && sip_uri_same_resource(uri, asked);
+}
+
 /* No Contact has transport=tls (RFC 5630 section 5.4). */
 static void offer(struct redirection *redirection, struct link *link, const struct sip_uri *uri,
                   bool sips, struct str q)
@@ -49,7 +56,7 @@ static void offer(struct redirection *redirection, struct link *link, const stru
     else
         spelling_put_request_uri(&text, uri, sips);
     if (!text.overflowed && sip_uri_parse(buf_str(&text), &written) &&
-        meets_floor(redirection, link, &written))
+        !is_what_was_asked(redirection, &written) && meets_floor(redirection, link, &written))
         BUF_PUT(redirection->headers, "Contact: <", written.text, q.len > 0 ? ">;q=" : ">", q,
                 "\r\n");
 }
