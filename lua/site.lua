@@ -160,6 +160,8 @@ local function declare_peer(name, body, place)
     shape.reject(place, "address", nil, '"%s" is no address of a peer', peer.address)
   elseif peer.identity and address and not uses_tls then
     shape.reject(place, "identity", nil, "identity is proved by certificate, so address must be tls: or sips:")
+  elseif peer.sips == "required" and address and not uses_tls then
+    shape.reject(place, "sips", nil, "sips is required and needs TLS, so address must be tls: or sips:")
   elseif peer.identity and peer.source then
     shape.reject(place, "source", nil, "a peer with identity is known by its certificate, not by source")
   elseif peer.wildcards and not (peer.identity or uses_tls) then
