@@ -127,7 +127,7 @@ algorithm={algorithm}
 
 
 class Baresip(Phone):
-    def __init__(self, site, user, transport):
+    def __init__(self, site, user, transport, outbound=False):
         super().__init__(site, user, transport)
         (self.folder / "config").write_text(f"""
 sip_listen {self.host}:5070
@@ -148,12 +148,16 @@ module_app ctrl_tcp.so
 """)
         (self.folder / "accounts").write_text(
             f'<sip:{user}@{DOMAIN};transport={transport}>;auth_pass="{password_of(user)}";'
-            f'outbound="{self.proxy}";answermode=auto;regint=600\n')
+            f'outbound="{self.proxy}";answermode=auto;regint=600'
+            + ";sipnat=outbound" * outbound + "\n")
         self.process = Process(["stdbuf", "-oL", "baresip", "-4", "-s", "-f", self.folder])
         site.programs.append(self.process)
         self.process.wait_for("baresip is ready")
         self.control = socket.create_connection((self.host, 4444), PATIENCE)
         self.events = self.control.makefile("rb")
+
+    def log(self):
+        return self.process.output
 
     def command(self, name, parameters=""):
         text = json.dumps({"command": name, "params": parameters}).encode()
