@@ -112,6 +112,16 @@ static bool unbind(const struct contacts *contacts, struct list *bindings,
     return true;
 }
 
+/* Of a Contact that one request gives twice, the later counts. */
+static void unbind_repeat(const struct contacts *contacts, struct list *bindings,
+                          const struct sip_address *contact)
+{
+    uint32_t reg_id = reg_id_in_use(contacts, contact);
+    LIST_EACH (node, bindings)
+        if (is_replaced_by(binding_at(node), contact, reg_id))
+            binding_remove(binding_at(node));
+}
+
 /* A phone cannot choose its own GRUUs (RFC 5627 section 5.1). */
 static struct str put_kept_params(struct buf *out, struct str params)
 {
@@ -138,10 +148,12 @@ static bool has_room(struct wire *wire, struct list *bindings)
     return false;
 }
 
-/* A phone with a reg-id sends its own, and one behind a proxy is that proxy's concern. */
-static bool needs_keep_alive(const struct binding *binding, const struct sip_uri *contact)
+/* A phone sends its own only if the 200 requires outbound (RFC 5626 section 4.2.1), and one behind
+ * a proxy is that proxy's concern. */
+static bool needs_keep_alive(const struct contacts *contacts, const struct binding *binding,
+                             const struct sip_uri *contact)
 {
-    return !binding->is_behind_proxy && !binding->reg_id &&
+    return !binding->is_behind_proxy && !(binding->reg_id && contacts->requires_outbound) &&
            !addr_has_host(&binding->flow.remote, contact->host);
 }
 
@@ -168,7 +180,8 @@ static bool bind_contact(const struct contacts *contacts, struct list *bindings,
         .call_id = request->call_id,
     };
     binding.params = put_kept_params(&scratch, contact->params);
-    binding.keep_alive = needs_keep_alive(&binding, &contact->uri) ? contacts->keep_alive : 0;
+    binding.keep_alive =
+        needs_keep_alive(contacts, &binding, &contact->uri) ? contacts->keep_alive : 0;
     return !scratch.overflowed && bindings_add(bindings, &binding);
 }
 
@@ -188,6 +201,8 @@ struct sip_reply contacts_apply(const struct contacts *contacts, struct list *bi
 
     for (cursor = sip_cursor(request, SIP_H_CONTACT); sip_next_address(&cursor, &contact);) {
         uint32_t seconds = contacts->granted(contacts, &contact);
+        if (seconds > 0)
+            unbind_repeat(contacts, bindings, &contact);
         if (seconds > 0 && !has_room(contacts->wire, bindings))
             return SIP_REPLY_BECAUSE(403, "Too Many Bindings");
         if (seconds > 0 && !bind_contact(contacts, bindings, &contact, seconds))

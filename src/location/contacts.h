@@ -18,6 +18,7 @@ struct contacts {
 
     /* The seconds for which one of the request's Contacts is bound; 0 removes it. */
     uint32_t (*granted)(const struct contacts *contacts, const struct sip_address *contact);
+    bool requires_outbound; /* the 200 does */
 };
 
 /* The reply has no status unless the request could make no sound binding anywhere. */

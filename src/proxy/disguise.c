@@ -27,10 +27,22 @@ static void put_disguised(struct buf *out, const struct disguise *disguise,
     buf_put_text(out, "\r\n");
 }
 
+/* An earlier proxy's Path is kept by us, so the registrar need not know the extension. */
+static void put_requirements_but_path(struct buf *out, struct str tags)
+{
+    while (tags.ptr) {
+        struct str tag = str_trim(str_cut(&tags, ','));
+        if (tag.len > 0 && !str_equal_nocase(tag, STR("path")))
+            BUF_PUT(out, "Require: ", tag, "\r\n");
+    }
+}
+
 static void put_all_but_contact_and_path(struct buf *out, struct str headers)
 {
     for (struct sip_header header; sip_header_next(&headers, &header);)
-        if (header.id != SIP_H_CONTACT && header.id != SIP_H_PATH)
+        if (header.id == SIP_H_REQUIRE)
+            put_requirements_but_path(out, header.value);
+        else if (header.id != SIP_H_CONTACT && header.id != SIP_H_PATH)
             BUF_PUT(out, header.name, ": ", header.value, "\r\n");
 }
 

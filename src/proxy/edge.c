@@ -88,7 +88,7 @@ static void add_flow_timer(struct confirmation *confirmation, struct buf *scratc
 {
     const struct contacts *contacts = &confirmation->contacts;
     if (!contacts->keep_alive || contacts->from.party.is_behind_proxy ||
-        !sip_lists(confirmation->answer, SIP_H_REQUIRE, STR("outbound")) ||
+        !contacts->requires_outbound ||
         sip_header_value(confirmation->answer, STR("Flow-Timer")).ptr)
         return;
     size_t mark = scratch->len;
@@ -132,7 +132,8 @@ static void confirm(struct branch *branch, const struct sip_msg *answer, bool is
         .update = {.edit = edit, .done = done},
         .contacts = {search->hunt.inbound.msg, *from, router->wire,
                      runtime_unix_time(router->runtime),
-                     link_zone(from, router_site(router))->keep_alive, true, granted},
+                     link_zone(from, router_site(router))->keep_alive, true, granted,
+                     sip_lists(answer, SIP_H_REQUIRE, STR("outbound"))},
         .router = router,
         .txn = search->txn,
         .is_disguised = is_disguised,

@@ -34,7 +34,7 @@ static void put_date(struct buf *out, time_t now)
 /* RFC 5626 section 6. Keep-alives go only as far as the first hop. */
 static void put_outbound(struct buf *out, const struct contacts *contacts)
 {
-    if (!registration_uses_outbound(contacts->request))
+    if (!contacts->requires_outbound)
         return;
     buf_put_text(out, "Require: outbound\r\n");
     if (contacts->keep_alive && !contacts->from.party.is_behind_proxy)

@@ -64,7 +64,8 @@ void registrar_accept(struct router *router, struct server_txn *txn, const struc
     *registration = (struct registration){
         .update = {.edit = edit, .done = done},
         .contacts = {server_txn_request(txn), *from, router->wire,
-                     runtime_unix_time(router->runtime), zone->keep_alive, false, granted},
+                     runtime_unix_time(router->runtime), zone->keep_alive, false, granted,
+                     registration_uses_outbound(server_txn_request(txn))},
         .router = router,
         .txn = txn,
         .max_expires = zone->max_expires,

@@ -95,7 +95,8 @@ bool flows_confirm(struct router *router, const struct aor *aor, const struct fl
     const struct list *bindings = location_find(router->location, aor);
     if (bindings)
         LIST_EACH (node, bindings)
-            if (binding_at(node)->is_forwarded && flow_equal(&binding_at(node)->flow, flow))
+            if (binding_at(node)->is_forwarded && !binding_at(node)->is_behind_proxy &&
+                flow_equal(&binding_at(node)->flow, flow))
                 return true;
     return false;
 }

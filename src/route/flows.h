@@ -31,7 +31,8 @@ void flows_put_contact_token(struct buf *out, struct router *router, const struc
 enum flow_claim flows_claimed_by(struct router *router, const struct routes *routes,
                                  struct claimed_flow *claimed);
 
-/* Whether a registrar behind us has confirmed that this flow is the user's. */
+/* Whether a registrar behind us has confirmed that this flow is the user's. A proxy's never is,
+ * since it carries other people's requests too. */
 bool flows_confirm(struct router *router, const struct aor *aor, const struct flow *flow);
 
 #endif
