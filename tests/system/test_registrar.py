@@ -3,13 +3,14 @@ import contextlib
 import datetime
 import sqlite3
 import stat
+import subprocess
 
 import pytest
 
 from harness.agent import connect
-from harness.message import digest_fields, param, uri_of
+from harness.message import Message, digest_fields, param, uri_of
 from harness.process import eventually
-from harness.site import ZONES, has, password_of
+from harness.site import HEAD, ZONES, has, password_of
 
 
 def zone_offering(*algorithms):
@@ -262,3 +263,116 @@ def test_closed_connections_make_room_for_a_new_binding(site):
     bob.register({"Contact": [f"<sip:bob@192.0.2.{n}>" for n in range(1, 33)]})
     bob.disconnect()
     assert len(bob.register().items("Contact")) == 32
+
+
+def test_expiry_stays_within_the_zones_bounds(site):
+    site.start(zones=ZONES.replace("} }", "}, min_expires = 120, max_expires = 900 }"))
+    bob = site.phone("bob")
+    assert bob.register({"Expires": 119}, status=423)["Min-Expires"] == "120"
+    bob.register({"Contact": ["<sip:bob@192.0.2.7>", f"<{bob.contact}>;expires=1"]}, status=423)
+    assert not site.query("SELECT * FROM bindings")
+    for asked, granted in (120, 120), (5000, 900), (None, 900):
+        assert 0 <= granted - int(param(bob.register({"Expires": asked})["Contact"], "expires")) < 9
+
+
+def test_a_higher_q_rings_first(site, bob):
+    desk = site.phone("bob")
+    desk.register({"Contact": f"<{desk.contact}>;q=0.9"})
+    answer = bob.register({"Contact": f"<{bob.contact}>;q=0.15"})
+    assert [param(item, "q") for item in answer.items("Contact")] == ["0.9", "0.15"]
+    site.phone("alice").invite("sip:bob@example.com")
+    invite = desk.expect("INVITE")
+    bob.expect_nothing()
+    desk.respond(invite, 480)
+    bob.expect("INVITE")
+
+
+def test_a_refused_request_or_a_query_changes_nothing(site, bob):
+    bob.register({"Call-ID": "one", "CSeq": "10 REGISTER"})
+    stale = {"Call-ID": "one", "CSeq": "10 REGISTER"}
+    bob.register({**stale, "Contact": ["<sip:bob@192.0.2.7>", f"<{bob.contact}>"]}, status=500)
+    bob.register({**stale, "Contact": "*", "Expires": 0}, status=500)
+    bob.register({"Contact": ["*", "<sip:bob@192.0.2.7>"], "Expires": 0}, status=400)
+    query = bob.register({"Contact": None, "Expires": 0})
+    assert [uri_of(item) for item in query.items("Contact")] == [bob.contact]
+
+
+def test_a_contact_given_twice_is_bound_once(bob):
+    answer = bob.register({"Contact": [f"<{bob.contact}>;q=0.1", f"<{bob.contact}>;q=0.2"]})
+    assert [param(item, "q") for item in answer.items("Contact")] == ["0.2"]
+
+
+def test_r2_every_contact_and_path_counts_but_not_from_and_to(site):
+    site.start()
+    bob = site.phone("bob", "tls", scheme="sips")
+    bob.register({"Contact": [f"<{bob.contact}>", "<sip:bob@192.0.2.7>"]}, status=400)
+    bob.register({"Supported": "path", "Path": "<sips:a.test;lr>, <sip:b.test;lr>"}, status=400)
+    bob.register({"Supported": "path", "Path": "<sips:a.test;lr>", "To": "<sip:bob@example.com>",
+                  "From": "<sip:bob@example.com>;tag=1"})
+
+
+def test_r3_a_contact_replaces_its_twin(site):
+    site.start()
+    bob = site.phone("bob", "tls", scheme="sips")
+    for scheme in "sips", "sip", "sips":
+        twin = f"{scheme}:bob@{bob.address}"
+        assert list(map(uri_of, bob.register({"Contact": f"<{twin}>"}).items("Contact"))) == [twin]
+
+
+def accepting(options):
+    return f'on.register "ours" {{ when = {{ own_aor = true }}, accept {{ {options} }} }}'
+
+
+@pytest.mark.parametrize("setting, hosts", [
+    ("true", ["$outside"]), ('{ "sip:a.test;lr", "sips:b.test;lr" }', ["a.test", "b.test"])])
+def test_r5_service_route_is_sips_only_for_a_user_who_must(site, setting, hosts):
+    site.start(accepting(f"service_route = {setting}"))
+    assert site.command("user", "add", "carol@example.com", "--sips", "required",
+                        "--password-stdin", stdin=password_of("carol")).returncode == 0
+    site.users.add("carol")
+    for user, scheme in ("bob", "sip"), ("carol", "sips"):
+        route = site.phone(user, "tls", scheme="sips").register().items("Service-Route")
+        assert [uri_of(item).split(";")[0].split(":")[:2] for item in route] == [
+            [scheme, host.replace("$outside", site.hosts["outside"])] for host in hosts]
+
+
+def test_r6_a_rule_accepts_a_path_that_the_phone_does_not_support(site):
+    site.start(accepting("any_path = true"))
+    assert site.phone("bob").register({"Path": "<sip:a.test;lr>"})["Path"] == "<sip:a.test;lr>"
+
+
+@pytest.mark.parametrize("header", ["Contact", "Path"])
+@pytest.mark.parametrize("is_peer", [False, True])
+def test_a_binding_cannot_lead_into_another_zone(site, header, is_peer):
+    pbx, front = site.peer("pbx"), site.peer("front", zone="outside")
+    site.start()
+    bob = site.phone("bob")
+    if is_peer:
+        bob.station = front.station
+    bob.register({"Supported": "path", header: f"<sip:bob@{pbx.address};lr>"})
+    site.phone("alice").invite("sip:bob@example.com")
+    assert pbx.address in bob.expect("INVITE").head
+    pbx.expect_nothing()
+
+
+def test_r8_the_200_carries_a_signed_copy_of_itself(site):
+    site.start(accepting("signed = true"),
+               head=HEAD + 'signing { certificate = "border.pem", key = "border.key" }\n')
+    answer = site.phone("bob").register({"Supported": "path", "Path": "<sip:a.test;lr>"})
+    entity = f"Content-Type: {answer['Content-Type']}\r\n\r\n".encode() + answer.body
+
+    def verify(data):
+        return subprocess.run(["openssl", "cms", "-verify", "-CAfile", site.folder / "ca.pem"],
+                              input=data, capture_output=True)
+
+    result = verify(entity)
+    assert result.returncode == 0, result.stderr
+    copy = Message.parse(result.stdout.partition(b"\r\n\r\n")[2])
+    for name in "Path", "Contact", "To", "Call-ID", "CSeq", "Date":
+        assert copy[name] == answer[name]
+    assert verify(entity.replace(b"a.test", b"b.test")).returncode != 0
+
+
+def test_r5_r8_by_default_the_200_has_no_route_and_no_signature(bob):
+    answer = bob.register()
+    assert not answer.body and not answer.lines("Service-Route")
