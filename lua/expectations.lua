@@ -96,14 +96,26 @@ function checks.status(expected, outcome)
   if not outcome.response or outcome.response.status ~= expected then return fate(outcome) end
 end
 
+---The requests that left, or the Contacts of a redirect.
+local function targets_of(outcome)
+  local response, targets = outcome.response, {}
+  if #outcome.hops > 0 or not response or response.status // 100 ~= 3 then return outcome.hops end
+  for _, header in ipairs(response.headers) do
+    local uri = header.name == "Contact" and header.value:match "<(.*)>"
+    if uri then targets[#targets + 1] = { target = uri, uri = uri } end
+  end
+  return targets
+end
+
 function checks.target(expected, outcome)
-  local fits = #expected == #outcome.hops
-  for index, hop in ipairs(outcome.hops) do
-    fits = fits and any_fits(expected[index], { hop.target, hop.uri })
+  local targets = targets_of(outcome)
+  local fits = #expected == #targets
+  for index, each in ipairs(targets) do
+    fits = fits and any_fits(expected[index], { each.target, each.uri })
   end
   if fits then return nil end
-  return outcome.response and fate(outcome)
-    or ("%s as %s"):format(quoted(column(outcome.hops, "target")), quoted(column(outcome.hops, "uri")))
+  return #targets == 0 and fate(outcome)
+    or ("%s as %s"):format(quoted(column(targets, "target")), quoted(column(targets, "uri")))
 end
 
 local function on_every_hop(key)

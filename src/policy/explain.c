@@ -59,6 +59,8 @@ static void put_targets(struct buf *out, const struct verdict *verdict)
         buf_put_text(out, ", zone = ");
         put_quoted(out, verdict->zone);
     }
+    if (verdict->floor != SECURITY_CLEAR)
+        BUF_PUT(out, ", floor = \"", security_name(verdict->floor), "\"");
 }
 
 void explain_put_verdict(struct buf *out, const struct verdict *verdict)

@@ -1,5 +1,6 @@
 """The scripts of contrib/."""
 import os
+import re
 import subprocess
 
 from harness.site import LIMEN, TOP
@@ -40,3 +41,10 @@ def test_configure_names_the_package_that_is_missing(tmp_path):
     assert run("cp", "-r", TOP / "configure", TOP / "build-aux", copy).returncode == 0
     result = run("sh", "-c", f"cd {copy} && ./configure", PKG_CONFIG_LIBDIR=str(tmp_path))
     assert result.returncode != 0 and "on Debian, install libssl-dev" in result.stderr
+
+
+def test_every_test_that_the_docs_name_exists():
+    named = re.findall(r"`(test_\w+)`", (TOP / "docs/sips.md").read_text())
+    source = "".join(path.read_text() for path in (TOP / "tests/system").glob("test_*.py"))
+    assert len(named) > 50
+    assert [name for name in named if f"def {name}(" not in source] == []

@@ -102,6 +102,14 @@ def test_calls_go_to_the_server_that_has_our_registration(site, names):
     first.expect_nothing()
 
 
+def test_f5_a_sip_request_takes_tls_where_dns_offers_it(site, names):
+    clear = site.stranger(listens=True)
+    secure = site.stranger("tls", listens=True, certificate=site.authority.issue("DNS:far.example"))
+    start_with_carrier(site, names, [clear, secure]).invite(URI)
+    assert secure.expect("INVITE").uri.startswith("sip:")
+    clear.expect_nothing()
+
+
 def test_a_registration_never_falls_back_from_tls_to_clear_text(site, names):
     clear = site.stranger(listens=True)
     secure = site.stranger("tls", listens=True, certificate=site.authority.issue("DNS:far.example"))

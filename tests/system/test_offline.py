@@ -74,6 +74,13 @@ def test_a_test_can_make_targets_fail(site):
     assert (result.returncode, "No test reached" in result.stdout) == (0, False), result.stdout
 
 
+def test_a_redirects_contacts_are_its_targets(site):
+    site.write('on.request "r" { redirect { dns, floor = "sips" } }')
+    for target, status in ("sips:1@example.com", 0), ("sip:*", 1):
+        text = f'test "t" {{ request = "1", from = "alice", expect = {{ target = "{target}" }} }}'
+        assert run_tests(site, text).returncode == status
+
+
 def test_dns_keeps_to_the_senders_zone_unless_the_rule_names_one(site, pbx):
     site.write('on.request "r" { bridge(dns) }')
     report = explained(site, f"sip:1@{pbx.address}", "--from", "alice", "--zone", "outside")
