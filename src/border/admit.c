@@ -5,6 +5,7 @@
 #include "dialog/receive.h"
 #include "proxy/edge.h"
 #include "proxy/redirect.h"
+#include "proxy/trail.h"
 #include "proxy/within.h"
 #include "registrar/registrar.h"
 #include "route/admission.h"
@@ -46,11 +47,23 @@ static void admit_sealed(struct border *border, const struct arrival *arrival,
     struct seal seal;
     if (!seal_open(&border->router, arrival->msg, routes->seal, &seal))
         answers(border, arrival, SIP_REPLY_BECAUSE(403, "Route Is Not Of This Dialog"));
-    else if (seal.expires <= runtime_unix_time(border->router.runtime))
+    else if (seal.expires <= runtime_unix_time(border->router.runtime) ||
+             !trail_admits(&border->proxy, arrival->msg, &seal))
         answers(border, arrival, SIP_REPLY(481));
     else if (!answers(border, arrival, screen_sealed_scheme(arrival, &seal)) &&
              may_enter_dialog(border, arrival, &seal.from, ROLE_PROXY))
         proxy_within(&border->proxy, arrival, routes, &seal);
+}
+
+/* We gave this leg a sip Contact, so the other may well be in clear text. A call can always end. */
+static struct sip_reply screen_raised_scheme(const struct border *border,
+                                             const struct sip_msg *request, const struct link *link)
+{
+    if (!sip_uri_is_sips(&request->uri) || link->spelling.sips ||
+        link->guard.floor == SECURITY_SIPS || request->method == SIP_ACK ||
+        request->method == SIP_BYE)
+        return SIP_REPLY(0);
+    return dialect_sips_not_allowed(link_dialect(link, router_site(&border->router)));
 }
 
 static void admit_to_leg(struct border *border, const struct arrival *arrival)
@@ -61,7 +74,8 @@ static void admit_to_leg(struct border *border, const struct arrival *arrival)
         return;
     if (!leg)
         answers(border, arrival, SIP_REPLY(481));
-    else if (may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT))
+    else if (may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT) &&
+             !answers(border, arrival, screen_raised_scheme(border, arrival->msg, &leg->link)))
         leg_receive(leg, arrival);
 }
 

@@ -100,8 +100,9 @@ void border_free(struct border *border)
     txns_mute(&border->txns);
     trunks_destroy(&border->trunks);
     b2bua_destroy(&border->b2bua);
-    proxy_destroy(&border->proxy);
+    proxy_stop(&border->proxy);
     txns_fail_clients(&border->txns);
+    proxy_destroy(&border->proxy);
     legs_destroy(&border->agent);
     txns_destroy(&border->txns);
     quotas_destroy(&border->quotas);

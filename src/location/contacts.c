@@ -102,7 +102,8 @@ static bool unbind(const struct contacts *contacts, struct list *bindings,
     uint32_t reg_id = contact ? reg_id_in_use(contacts, contact) : 0;
     LIST_EACH (node, bindings) {
         struct binding *binding = binding_at(node);
-        if (contact && !is_replaced_by(binding, contact, reg_id))
+        if ((contact && !is_replaced_by(binding, contact, reg_id)) ||
+            (contacts->is_forwarded && !binding->is_forwarded))
             continue;
         if (!contacts->is_forwarded && str_equal(binding->call_id, request->call_id) &&
             binding->cseq >= request->cseq)

@@ -9,6 +9,7 @@
 #include "proxy/recording.h"
 #include "route/decide.h"
 #include "sip/body.h"
+#include "sip/escape.h"
 #include "sip/param.h"
 #include "sip/status.h"
 
@@ -34,12 +35,18 @@ static bool aor_of(const struct sip_msg *request, struct aor *aor)
     return aor_make(request->to.uri.user, request->to.uri.host, aor);
 }
 
-static bool is_listed_as(const struct confirmation *confirmation, const struct sip_uri *listed,
-                         const struct sip_uri *own)
+/* A registrar that mends NAT by itself lists the Contact with another host. */
+static bool is_listed_as(const struct confirmation *confirmation, const struct sip_address *listed,
+                         const struct sip_address *own)
 {
     struct disguise disguise = {.router = confirmation->router, .aor = &confirmation->aor};
-    return confirmation->is_disguised ? disguise_stands_for(&disguise, listed, own)
-                                      : sip_uri_same_resource(listed, own);
+    if (confirmation->is_disguised)
+        return disguise_stands_for(&disguise, &listed->uri, &own->uri);
+    struct str instance = contact_instance(own->params);
+    bool is_the_only_one = sip_count_items(confirmation->contacts.request, SIP_H_CONTACT) == 1;
+    return sip_uri_same_resource(&listed->uri, &own->uri) ||
+           (instance.len > 0 && str_equal_nocase(instance, contact_instance(listed->params))) ||
+           (is_the_only_one && sip_escaped_equal(listed->uri.user, own->uri.user));
 }
 
 /* Some registrars list no Contact at all, and then mean the one that they were asked for. */
@@ -55,9 +62,13 @@ static uint32_t granted(const struct contacts *contacts, const struct sip_addres
 
     struct sip_cursor cursor = sip_cursor(answer, SIP_H_CONTACT);
     for (struct sip_address listed; sip_next_address(&cursor, &listed);)
-        if (is_listed_as(confirmation, &listed.uri, &own->uri) &&
+        if (is_listed_as(confirmation, &listed, own) &&
             contact_expiry(answer, listed.params) > seconds)
             seconds = contact_expiry(answer, listed.params);
+    if (asked > 0 && seconds == 0)
+        log_info(confirmation->router->runtime->log,
+                 "the registrar's 200 for %s does not list its Contact, so calls will not reach it",
+                 confirmation->aor.text);
     return asked == 0 ? 0 : seconds < LONGEST_EXPIRY ? seconds : LONGEST_EXPIRY;
 }
 
@@ -224,12 +235,22 @@ static enum branch_start start(struct branch *branch)
     return fork_send(branch, &request, on_response_to_path);
 }
 
-/* What would pass for sound once we had rewritten it is refused here. */
+static bool is_from(const struct sip_msg *request, const struct aor *aor)
+{
+    struct aor sender;
+    return aor_make(request->from.uri.user, request->from.uri.host, &sender) &&
+           aor_equal(&sender, aor);
+}
+
+/* What would pass for sound once we had rewritten it is refused here. So is someone
+ * else's claim to a user of ours, whom the registrar behind may not tell from its own. */
 static struct sip_reply check(const struct proxy *proxy, const struct inbound *inbound)
 {
     struct aor aor;
     if (!aor_of(inbound->msg, &aor))
         return SIP_REPLY(404);
+    if (users_find(proxy->router->users, &aor) && !is_from(inbound->msg, &aor))
+        return SIP_REPLY_BECAUSE(403, "From Is Not The User In To");
     if (fork_would_loop(proxy, inbound->msg))
         return SIP_REPLY(482);
     return contacts_check(inbound->msg, link_dialect(&inbound->link, router_site(proxy->router)));

@@ -34,7 +34,7 @@ bool fork_would_loop(const struct proxy *proxy, const struct sip_msg *request)
     return false;
 }
 
-static struct proxy *proxy_of(const struct branch *branch)
+struct proxy *fork_proxy(const struct branch *branch)
 {
     return CONTAINER_OF(branch->search->searches, struct proxy, searches);
 }
@@ -42,14 +42,14 @@ static struct proxy *proxy_of(const struct branch *branch)
 static struct passage passage_on(const struct branch *branch)
 {
     const struct inbound *inbound = &branch->search->hunt.inbound;
-    return (struct passage){proxy_of(branch)->router, inbound->msg, &inbound->link,
+    return (struct passage){fork_proxy(branch)->router, inbound->msg, &inbound->link,
                             &branch->target->link, inbound->has_given_us_credentials};
 }
 
 bool fork_compose(const struct branch *branch, struct sip_request *request, struct buf *scratch)
 {
     struct sip_uri next_hop;
-    struct proxy *proxy = proxy_of(branch);
+    struct proxy *proxy = fork_proxy(branch);
     struct passage passage = passage_on(branch);
     struct heading heading = {branch->target->uri, branch->target->route, true};
     if (!passage_request(&passage, &heading, scratch, request, &next_hop))
@@ -70,14 +70,14 @@ enum branch_start fork_send(struct branch *branch, const struct sip_request *req
     if (request->content.is_incomplete)
         return BRANCH_IMPOSSIBLE;
     struct passage passage = passage_on(branch);
-    branch->attempt = transit_start(proxy_of(branch), &passage, request, handler, branch);
+    branch->attempt = transit_start(fork_proxy(branch), &passage, request, handler, branch);
     return branch->attempt ? BRANCH_STARTED : BRANCH_UNREACHABLE;
 }
 
 struct sip_reply fork_reply(const struct branch *branch, const struct sip_msg *response,
                             struct buf *scratch)
 {
-    struct passage back = {proxy_of(branch)->router, response, &branch->target->link,
+    struct passage back = {fork_proxy(branch)->router, response, &branch->target->link,
                            search_sender(branch->search), false};
     return passage_reply(&back, scratch);
 }

@@ -8,6 +8,8 @@
 /* Whether the request has been here before, and would be routed the same way (RFC 5393). */
 bool fork_would_loop(const struct proxy *proxy, const struct sip_msg *request);
 
+struct proxy *fork_proxy(const struct branch *branch);
+
 MUST_CHECK bool fork_compose(const struct branch *branch, struct sip_request *request,
                              struct buf *scratch);
 

@@ -2,6 +2,7 @@
 
 #include "proxy/fork.h"
 #include "proxy/recording.h"
+#include "proxy/trail.h"
 #include "route/admission.h"
 #include "route/decide.h"
 #include "sip/body.h"
@@ -9,13 +10,20 @@
 
 bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns)
 {
-    *proxy = (struct proxy){.router = router, .txns = txns};
-    return searches_init(&proxy->searches, router);
+    uint64_t start = (uint64_t)router->runtime->wall_clock * 1000;
+    *proxy =
+        (struct proxy){.router = router, .txns = txns, .first_trail = start, .last_trail = start};
+    return searches_init(&proxy->searches, router) && table_init(&proxy->trails);
+}
+
+void proxy_stop(struct proxy *proxy)
+{
+    searches_destroy(&proxy->searches);
 }
 
 void proxy_destroy(struct proxy *proxy)
 {
-    searches_destroy(&proxy->searches);
+    trails_destroy(proxy);
 }
 
 static bool makes_dialog(const struct sip_msg *request)
@@ -64,10 +72,22 @@ static enum branch_start start(struct branch *branch)
     if (kind == VERDICT_ERROR || !fork_compose(branch, &request, &scratch))
         return BRANCH_IMPOSSIBLE;
 
+    if (kind == VERDICT_STAY_OFF)
+        return fork_send(branch, &request, on_response);
+
+    struct proxy *proxy = fork_proxy(branch);
+    struct seal seal = recording_seal(branch);
+    if (!trail_begin(proxy, &hunt->inbound, &seal))
+        return BRANCH_IMPOSSIBLE;
     size_t mark = scratch.len;
-    recording_put_record_route(&scratch, branch, kind);
+    recording_put_record_route(&scratch, branch, kind, &seal);
     request.content = sip_after_lines(&scratch, mark, &request.content);
-    return fork_send(branch, &request, on_response);
+    enum branch_start outcome = fork_send(branch, &request, on_response);
+    if (outcome == BRANCH_STARTED)
+        transit_leave_trail(branch->attempt, seal.trail, true);
+    else
+        trail_note(proxy, seal.trail, NULL, true);
+    return outcome;
 }
 
 static bool cancel(struct branch *branch, const struct sip_msg *request)

@@ -1,5 +1,5 @@
-/* The proxy (RFC 3261 section 16), which leaves a dialog whole. It keeps state for transactions
- * alone: what it must know of a dialog travels in the seal of its Record-Route. */
+/* The proxy (RFC 3261 section 16), which leaves a dialog whole. What it must know of one travels in
+ * the seal of its Record-Route, and a trail keeps that seal from being used for anything else. */
 #ifndef LIMEN_PROXY_PROXY_H
 #define LIMEN_PROXY_PROXY_H
 
@@ -9,9 +9,15 @@ struct proxy {
     struct router *router;
     struct txns *txns;
     struct searches searches;
+    struct table trails;  /* by number */
+    uint64_t first_trail; /* those up to this one were an earlier process's */
+    uint64_t last_trail;
 };
 
 MUST_CHECK bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns);
+
+/* Between these two, the requests that were passed on must be failed. */
+void proxy_stop(struct proxy *proxy);
 void proxy_destroy(struct proxy *proxy);
 
 /* Carries out `proxy` for a request outside any dialog. Takes over its transaction. */

@@ -1,6 +1,5 @@
 #include "proxy/recording.h"
 
-#include "proxy/seal.h"
 #include "route/flows.h"
 
 enum {
@@ -51,18 +50,23 @@ static void put_entry(struct buf *out, const struct link *link, struct str user,
     BUF_PUT(out, ";lr", params);
 }
 
-void recording_put_record_route(struct buf *out, const struct branch *branch,
-                                enum verdict_kind kind)
+struct seal recording_seal(const struct branch *branch)
 {
-    if (kind == VERDICT_STAY_OFF)
-        return;
     const struct search *search = branch->search;
-    struct router *router = search->hunt.router;
+    const struct router *router = search->hunt.router;
     const struct inbound *inbound = &search->hunt.inbound;
-    const char *params = kind == VERDICT_DOUBLE ? ";" ROUTE_PAIRED : "";
-    struct seal seal = {way_back(inbound, router_site(router)), branch->target->link,
-                        runtime_unix_time(router->runtime) + search->timeouts.duration};
+    return (struct seal){.from = way_back(inbound, router_site(router)),
+                         .to = branch->target->link,
+                         .expires = runtime_unix_time(router->runtime) + search->timeouts.duration,
+                         .is_call = inbound->msg->method == SIP_INVITE};
+}
 
+void recording_put_record_route(struct buf *out, const struct branch *branch,
+                                enum verdict_kind kind, const struct seal *seal)
+{
+    struct router *router = branch->search->hunt.router;
+    const struct inbound *inbound = &branch->search->hunt.inbound;
+    const char *params = kind == VERDICT_DOUBLE ? ";" ROUTE_PAIRED : "";
     buf_put_text(out, "Record-Route: ");
     put_entry(out, &branch->target->link, STR_NONE, params);
     if (kind == VERDICT_DOUBLE) {
@@ -70,7 +74,7 @@ void recording_put_record_route(struct buf *out, const struct branch *branch,
         put_entry(out, &inbound->link, STR_NONE, params);
     }
     buf_put_text(out, ";" ROUTE_SEAL "=");
-    seal_put(out, router, inbound->msg, &seal);
+    seal_put(out, router, inbound->msg, seal);
     buf_put_text(out, ">\r\n");
 }
 

@@ -30,11 +30,13 @@ static void put_link(struct buf *out, const struct link *link)
 
     bytes_put_number(out, bits, 2);
     bytes_put_text(out, str_from(link->party.peer));
-    bytes_put_text(out, aor_str(&link->party.user));
+    bytes_put_text(out, aor_str(&link->party.user)); /* or the server, which shares its place */
     bytes_put_addr(out, &flow->listener->addr);
     bytes_put_addr(out, &flow->remote);
-    if (transport_is_stream(flow_transport(flow)))
-        bytes_put_number(out, flow->connection, sizeof flow->connection);
+    if (!transport_is_stream(flow_transport(flow)))
+        return;
+    bytes_put_number(out, flow->connection, sizeof flow->connection);
+    bytes_put_number(out, link->party.instance, sizeof link->party.instance);
 }
 
 static unsigned trait_in(uint64_t bits, enum trait trait)
@@ -57,8 +59,10 @@ static bool take_link(struct str *rest, const struct site *site, struct link *li
     struct addr local = bytes_take_addr(rest);
     link->flow.listener = site_listener_at(site, transport, &local);
     link->flow.remote = bytes_take_addr(rest);
-    if (transport_is_stream(transport))
+    if (transport_is_stream(transport)) {
         link->flow.connection = bytes_take_number(rest, sizeof link->flow.connection);
+        link->party.instance = bytes_take_number(rest, sizeof link->party.instance);
+    }
     link->spelling.sips = guard_minimum(&link->guard) == SECURITY_SIPS;
     return link->flow.listener != NULL;
 }
@@ -78,6 +82,7 @@ void seal_put(struct buf *out, struct router *router, const struct sip_msg *requ
     BUF_LOCAL(context, SIP_MAX_MESSAGE);
     BUF_LOCAL(contents, SEAL_CONTENTS_SIZE);
     bytes_put_number(&contents, (uint64_t)seal->expires, TIME_SIZE);
+    bytes_put_number(&contents, seal->trail << 1 | seal->is_call, sizeof seal->trail);
     put_link(&contents, &seal->from);
     put_link(&contents, &seal->to);
     sealer_put(router->sealer, out, context_of(&context, request, request->from.tag), &contents);
@@ -100,6 +105,10 @@ bool seal_open(struct router *router, const struct sip_msg *request, struct str 
 
     struct str rest = buf_str(&contents);
     seal->expires = (int64_t)bytes_take_number(&rest, TIME_SIZE);
+    uint64_t trail = bytes_take_number(&rest, sizeof trail);
+    seal->trail = trail >> 1;
+    seal->is_call = trail & 1;
+    seal->is_from_caller = is_from_caller;
     return take_link(&rest, router_site(router), is_from_caller ? &seal->from : &seal->to) &&
            take_link(&rest, router_site(router), is_from_caller ? &seal->to : &seal->from);
 }

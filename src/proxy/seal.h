@@ -1,6 +1,6 @@
-/* All that the proxy knows of a dialog: both of its next hops, each with its floor and any grant.
- * It opens only for that dialog's Call-ID and its caller's tag, so a Route that is forged, or taken
- * from another dialog, leads nowhere. */
+/* All that the proxy needs to know of a dialog: both of its next hops, each with its floor and any
+ * grant. It opens only for that dialog's Call-ID and its caller's tag, so a Route that is forged,
+ * or taken from another dialog, leads nowhere. */
 #ifndef LIMEN_PROXY_SEAL_H
 #define LIMEN_PROXY_SEAL_H
 
@@ -10,6 +10,9 @@ struct seal {
     struct link from; /* the side that the request comes from */
     struct link to;
     int64_t expires; /* seconds since 1970 */
+    uint64_t trail;
+    bool is_call;
+    bool is_from_caller; /* of one that has been opened */
 };
 
 /* `request` is the one that makes the dialog. */

@@ -4,6 +4,7 @@
 
 #include "base/pack.h"
 #include "dialog/dialog.h"
+#include "proxy/trail.h"
 #include "route/decide.h"
 #include "sip/status.h"
 
@@ -16,6 +17,8 @@ struct transit {
     struct client_txn *txn;
     transit_handler *handler; /* NULL once the owner has gone */
     void *owner;
+    uint64_t trail; /* 0 for none */
+    bool is_first;
 
     /* Of an INVITE */
     struct sip_msg *invite;
@@ -72,13 +75,15 @@ static void send_in_callers_place(const struct transit *transit, const struct si
 
 void transit_spurn(struct transit *transit, const struct sip_msg *answer)
 {
+    struct sip_msg goodbye = {.method = SIP_BYE, .status = 200, .to = answer->to};
+    trail_note(transit->proxy, transit->trail, &goodbye, false);
     transit->spurned_tag = tag_hash(transit, answer);
     send_in_callers_place(transit, answer, SIP_ACK);
     send_in_callers_place(transit, answer, SIP_BYE);
 }
 
 /* Where a proxy beyond us has recorded its route, the Contact is that proxy's concern. A grant
- * changes nothing on the link: the seal still holds that side to sips. */
+ * comes too late for the seal, so only the trail has it. */
 enum verdict_kind transit_judge_answer(struct transit *transit, const struct inbound *inbound,
                                        const struct sip_msg *answer)
 {
@@ -88,13 +93,15 @@ enum verdict_kind transit_judge_answer(struct transit *transit, const struct inb
     if (!transit->invite || transit->invite->to.tag.ptr ||
         guard_minimum(&callee.guard) != SECURITY_SIPS ||
         tag_hash(transit, answer) == transit->allowed_tag ||
-        (sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
+        (party_may_be_proxy(&callee.party) && sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
          !site_is_addressed(router_site(router), &top.uri)))
         return VERDICT_ALLOW;
 
     enum verdict_kind kind = decide_contact(router, inbound, &callee, answer);
-    if (kind == VERDICT_ALLOW)
+    if (kind == VERDICT_ALLOW) {
         transit->allowed_tag = tag_hash(transit, answer);
+        trail_regard(transit->proxy, transit->trail, &callee.guard);
+    }
     return kind;
 }
 
@@ -156,6 +163,9 @@ static void on_event(void *owner, const struct client_event *event)
     if (event->status == 503 && !event->response && fall_back_to_udp(transit))
         return;
 
+    if (event->status != 0)
+        trail_note(transit->proxy, transit->trail, event->response, transit->is_first);
+
     transit_handler *handler = transit->handler;
     if (!sip_is_provisional(event->status)) {
         transit->handler = NULL;
@@ -207,6 +217,12 @@ struct transit *transit_start(struct proxy *proxy, const struct passage *passage
         return transit;
     destroy(transit);
     return NULL;
+}
+
+void transit_leave_trail(struct transit *transit, uint64_t trail, bool is_first)
+{
+    transit->trail = trail;
+    transit->is_first = is_first;
 }
 
 void transit_cancel(struct transit *transit, struct str headers)

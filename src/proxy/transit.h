@@ -18,6 +18,9 @@ struct transit *transit_start(struct proxy *proxy, const struct passage *passage
                               const struct sip_request *request, transit_handler *handler,
                               void *owner);
 
+/* Has its responses noted in a trail, as those of the dialog's first request or of a later one. */
+void transit_leave_trail(struct transit *transit, uint64_t trail, bool is_first);
+
 /* The final response still comes. */
 void transit_cancel(struct transit *transit, struct str headers);
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "proxy/trail.h"
 #include "proxy/transit.h"
 #include "route/gruu.h"
 #include "sip/body.h"
@@ -44,7 +45,8 @@ static void on_cancel(void *owner, const struct sip_msg *cancel)
 
 /* The reply has no status if it is on its way. */
 static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
-                              const struct passage *passage, const struct sip_request *request)
+                              const struct passage *passage, const struct sip_request *request,
+                              uint64_t trail)
 {
     struct relay *relay = malloc(sizeof *relay);
     if (!relay)
@@ -55,6 +57,7 @@ static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
         free(relay);
         return unanswered(passage->to, 503);
     }
+    transit_leave_trail(relay->transit, trail, false);
     if (passage->msg->method == SIP_INVITE) {
         server_txn_on_cancel(txn, on_cancel, relay);
         server_txn_respond(txn, &SIP_REPLY(100));
@@ -67,8 +70,10 @@ static struct sip_uri target_of(struct router *router, const struct routes *rout
                                 const struct link *to)
 {
     struct sip_uri contact;
-    const struct binding *binding =
-        to->party.kind == PARTY_USER ? gruu_binding(router, &routes->uri) : NULL;
+    struct gruu gruu;
+    bool is_own = to->party.kind == PARTY_USER && gruu_read(router, &routes->uri, &gruu) &&
+                  aor_equal(&gruu.aor, &to->party.user);
+    const struct binding *binding = is_own ? gruu_binding(router, &routes->uri) : NULL;
     if (!binding || !sip_uri_parse(binding->contact, &contact))
         return routes->uri;
     contact.scheme = routes->uri.scheme;
@@ -98,8 +103,14 @@ static struct sip_reply compose(struct proxy *proxy, const struct passage *passa
     if (!sip_uri_is_sip(&heading.uri))
         return SIP_REPLY(416);
 
+    if (sip_uri_is_sips(&heading.uri) && flow_transport(&to->flow) != TRANSPORT_TLS &&
+        !to->guard.has_grant)
+        return dialect_sips_not_allowed(link_dialect(passage->from, router_site(proxy->router)));
+
     /* A proxy before us that holds a grant for that side answers for its Contact. */
-    if (sip_count_items(msg, SIP_H_VIA) == 1 && security_weakens_target(&passage->from->guard, msg))
+    bool is_proxied =
+        party_may_be_proxy(&passage->from->party) && sip_count_items(msg, SIP_H_VIA) > 1;
+    if (!is_proxied && security_weakens_target(&passage->from->guard, msg))
         return SIP_REPLY_BECAUSE(400, "A SIPS Dialog Needs A SIPS Contact");
     if (!passage_request(passage, &heading, scratch, request, &next_hop))
         return SIP_REPLY(500);
@@ -131,6 +142,7 @@ void proxy_within(struct proxy *proxy, const struct arrival *arrival, const stru
                               sender.party.kind == PARTY_USER &&
                                   users_find(proxy->router->users, &sender.party.user)};
     struct sip_reply refusal = compose(proxy, &passage, routes, &seal->to, &request, &scratch);
+    trail_follow(proxy, seal);
     if (arrival->msg->method == SIP_ACK) {
         if (!refusal.status)
             pass_ack(proxy, arrival, &seal->to, &request);
@@ -139,7 +151,7 @@ void proxy_within(struct proxy *proxy, const struct arrival *arrival, const stru
 
     struct server_txn *txn = server_txn_start(proxy->txns, arrival, &sender);
     if (txn && !refusal.status)
-        refusal = relay(proxy, txn, &passage, &request);
+        refusal = relay(proxy, txn, &passage, &request, seal->trail);
     if (txn && refusal.status)
         server_txn_respond(txn, &refusal);
 }

@@ -36,6 +36,7 @@ static const struct {
     {421, "Extension Required"},
     {422, "Session Interval Too Small"},
     {423, "Interval Too Brief"},
+    {430, "Flow Failed"},
     {433, "Anonymity Disallowed"},
     {480, "Temporarily Unavailable"},
     {481, "Call/Transaction Does Not Exist"},

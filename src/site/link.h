@@ -43,6 +43,12 @@ const char *party_kind_name(enum party_kind kind);
 /* As the weaker side of a downgrade: "phone", "peer" or "other". */
 const char *party_role_name(const struct party *party);
 
+/* False for a phone on its own flow, whatever its messages claim. */
+static inline bool party_may_be_proxy(const struct party *party)
+{
+    return party->kind != PARTY_USER || party->is_behind_proxy;
+}
+
 /* The user's address or the peer's name; empty for a stranger. */
 const char *party_name(const struct party *party);
 

@@ -370,5 +370,26 @@ def test_r7_a_rule_refuses_a_path_from_an_untrusted_sender(site):
     mallory.expect(403)
     site.phone("bob").register(headers, status=403)
     core.expect_nothing()
+    headers["From"] = "<sip:bob@example.com>;tag=1"
     assert registered(front, core, headers).items("Path")[-1] == headers["Path"]
     registered(site.phone("bob"), core, PATH)
+
+
+def test_nobody_else_is_forwarded_for_a_user_of_ours(site):
+    core = site.peer("core")
+    site.start(EDGE)
+    site.add_user("alice")
+    mallory = site.stranger()
+    mallory.send(mallory.make_register({"To": "<sip:alice@example.com>"}))
+    mallory.expect(403)
+    core.expect_nothing()
+
+
+def test_a_registrar_may_list_the_contact_with_another_host(site):
+    core = site.peer("core")
+    site.start(EDGE)
+    bob = site.phone("bob")
+    bob.send(bob.make_register({"Supported": "path"}))
+    core.respond(core.expect("REGISTER"), 200, {"Contact": "<sip:bob@192.0.2.7:1234>;expires=60"})
+    bob.expect(200)
+    assert site.query("SELECT contact FROM bindings") == [{"contact": bob.contact}]

@@ -1,0 +1,180 @@
+#include "proxy/trail.h"
+
+#include <stdlib.h>
+
+#include "base/bytes.h"
+#include "sip/scan.h"
+#include "sip/status.h"
+
+enum {
+    MOST_FORKS = 16
+};
+
+/* One far end, beyond the next hop. */
+struct fork_seen {
+    uint64_t tag;
+    bool has_answered;
+    bool is_over;
+};
+
+struct trail {
+    struct table_node node;
+    struct proxy *proxy;
+    struct link caller;
+    struct link callee;
+    bool is_call;
+    struct fork_seen forks[MOST_FORKS];
+    size_t fork_count;
+    struct timer end;
+    millis latest_end;
+};
+
+static struct trail *find(const struct proxy *proxy, uint64_t number)
+{
+    struct table_node *node = number ? table_find(&proxy->trails, number) : NULL;
+    return node ? CONTAINER_OF(node, struct trail, node) : NULL;
+}
+
+static void destroy(struct table_node *node)
+{
+    struct trail *trail = CONTAINER_OF(node, struct trail, node);
+    table_remove(&trail->proxy->trails, node);
+    timer_stop(&trail->end);
+    free(trail);
+}
+
+void trails_destroy(struct proxy *proxy)
+{
+    table_destroy(&proxy->trails, destroy);
+}
+
+static void on_end(struct timer *timer)
+{
+    destroy(&CONTAINER_OF(timer, struct trail, end)->node);
+}
+
+static void end_after(struct trail *trail, millis time)
+{
+    struct timers *timers = &trail->proxy->router->runtime->timers;
+    millis most = trail->latest_end - timers->now;
+    timer_start(timers, &trail->end, time < most ? time : most, on_end);
+}
+
+bool trail_begin(struct proxy *proxy, const struct inbound *inbound, struct seal *seal)
+{
+    struct runtime *runtime = proxy->router->runtime;
+    struct trail *trail = malloc(sizeof *trail);
+    if (!trail)
+        return false;
+    millis life = SECONDS(seal->expires - runtime_unix_time(runtime));
+    *trail = (struct trail){.proxy = proxy,
+                            .caller = seal->from,
+                            .callee = seal->to,
+                            .is_call = inbound->msg->method == SIP_INVITE,
+                            .latest_end = runtime->timers.now + life};
+    seal->trail = ++proxy->last_trail;
+    table_add(&proxy->trails, &trail->node, seal->trail);
+    end_after(trail, life);
+    return true;
+}
+
+/* NULL if it is new, and `may_add` is false or there is no room. */
+static struct fork_seen *fork_for(struct trail *trail, struct str callees_tag, bool may_add)
+{
+    BUF_LOCAL(lower, 256);
+    buf_put_lower(&lower, str_head(callees_tag, lower.size));
+    uint64_t tag = bytes_fingerprint(buf_str(&lower));
+    for (size_t i = 0; i < trail->fork_count; i++)
+        if (trail->forks[i].tag == tag)
+            return &trail->forks[i];
+    if (!may_add || trail->fork_count == MOST_FORKS)
+        return NULL;
+    trail->forks[trail->fork_count].tag = tag;
+    return &trail->forks[trail->fork_count++];
+}
+
+static void note_first(struct trail *trail, const struct sip_msg *response)
+{
+    if (!response || sip_is_failure(response->status)) {
+        destroy(&trail->node);
+        return;
+    }
+    bool is_success = sip_is_success(response->status);
+    bool has_room = is_success || trail->fork_count + 1 < MOST_FORKS;
+    struct fork_seen *fork = fork_for(trail, response->to.tag, has_room && response->status > 100);
+    if (fork && is_success && !fork->has_answered) {
+        fork->has_answered = true;
+        end_after(trail, INT64_MAX);
+    }
+}
+
+/* It lingers for a BYE that crosses, and for the last NOTIFY of a transfer (RFC 5057). */
+static void note_goodbye(struct trail *trail, const struct sip_msg *response)
+{
+    struct fork_seen *fork = fork_for(trail, response->to.tag, false);
+    fork = fork ? fork : fork_for(trail, response->from.tag, false);
+    if (!fork)
+        return;
+    fork->is_over = true;
+    bool is_in_use = !fork->has_answered;
+    for (size_t i = 0; i < trail->fork_count; i++)
+        is_in_use |= trail->forks[i].has_answered && !trail->forks[i].is_over;
+    if (!is_in_use)
+        end_after(trail, SIP_TIMEOUT);
+}
+
+void trail_note(struct proxy *proxy, uint64_t number, const struct sip_msg *response, bool is_first)
+{
+    struct trail *trail = find(proxy, number);
+    if (trail && is_first)
+        note_first(trail, response);
+    trail = find(proxy, number);
+    if (!trail || !response)
+        return;
+
+    if (response->method == SIP_BYE &&
+        (sip_is_success(response->status) || response->status == 481))
+        note_goodbye(trail, response);
+    else if (!trail->is_call && response->method == SIP_SUBSCRIBE &&
+             sip_is_success(response->status))
+        end_after(trail, SECONDS(sip_leading_number(response->first[SIP_H_EXPIRES], UINT32_MAX)) +
+                             SIP_TIMEOUT);
+}
+
+void trail_regard(struct proxy *proxy, uint64_t number, const struct guard *callees)
+{
+    struct trail *trail = find(proxy, number);
+    if (trail)
+        trail->callee.guard = *callees;
+}
+
+/* A NOTIFY may be the first that is heard of a notifier (RFC 6665 section 4.1.2.4). */
+bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct seal *seal)
+{
+    enum sip_method method = request->method;
+    if (!seal->is_call && method != SIP_SUBSCRIBE && method != SIP_NOTIFY && method != SIP_REFER)
+        return false;
+    if (seal->trail <= proxy->first_trail)
+        return true;
+
+    struct trail *trail = find(proxy, seal->trail);
+    bool is_notifier = !seal->is_call && !seal->is_from_caller && method == SIP_NOTIFY;
+    const struct fork_seen *fork =
+        trail ? fork_for(trail, seal->is_from_caller ? request->to.tag : request->from.tag,
+                         is_notifier)
+              : NULL;
+    if (!fork || (fork->is_over && method != SIP_BYE && method != SIP_NOTIFY))
+        return false;
+    seal->from = seal->is_from_caller ? trail->caller : trail->callee;
+    seal->to = seal->is_from_caller ? trail->callee : trail->caller;
+    return true;
+}
+
+void trail_follow(struct proxy *proxy, const struct seal *seal)
+{
+    struct trail *trail = find(proxy, seal->trail);
+    if (!trail)
+        return;
+    trail->caller = seal->is_from_caller ? seal->from : seal->to;
+    trail->callee = seal->is_from_caller ? seal->to : seal->from;
+}
