@@ -13,6 +13,15 @@ on.downgrade "default: no downgrade" { deny() }
 
 on.upgrade "default: no upgrade" { deny() }
 
+on.refer "default: users transfer their calls" { when = { sender = "user" }, relay() }
+on.refer "default: no other transfer" { deny(403) }
+
+on.derive "default: a party may replace or join its own dialog" { when = { own_dialog = true }, allow() }
+on.derive "default: so may one whom a REFER sent" {
+  when = { cause = { "replaces", "join" }, referred = true }, allow() }
+on.derive "default: limen call" { when = { cause = "3pcc" }, allow() }
+on.derive "default: nothing else is derived" { deny(403) }
+
 on.record_route "default: two entries where the sides differ" { when = { sides_differ = true }, double() }
 on.record_route "default: one entry" { single() }
 

@@ -13,6 +13,7 @@ local edits = {}
 local reserved = {
   "Allow", "Call-ID", "Contact", "Content-Length", "CSeq", "From", "Max-Breadth", "Max-Forwards", "Min-SE",
   "Path", "RAck", "Record-Route", "Require", "Route", "RSeq", "Session-Expires", "Supported", "To", "Via",
+  "Join", "Refer-To", "Replaces", "Target-Dialog",
 }
 local is_reserved = {}
 for _, name in ipairs(reserved) do is_reserved[name:lower()] = true end

@@ -12,7 +12,9 @@ local facts = {}
 ---@field form { [1]: string, [2]: string }? a Lua pattern that its values fit, with ? for any digit; and an example
 ---@field only table<string, boolean>? the decisions that have it; all if nil
 
-local onward = { downgrade = true, upgrade = true, record_route = true, failure = true, send = true }
+local onward = {
+  downgrade = true, upgrade = true, refer = true, derive = true, record_route = true, failure = true, send = true,
+}
 
 local function lower_domain(address)
   return (address:gsub("@.*", string.lower))
@@ -51,6 +53,9 @@ facts.all = {
   floor = { kind = "text", choices = { "none", "tls", "sips" } },
   body_signed = { kind = "boolean" },
   depth = { kind = "number" },
+  parent_caller = { kind = "text" },
+  parent_callee = { kind = "text" },
+  referred = { kind = "boolean" },
   to_flow = { kind = "boolean" },
 
   time = { kind = "time" },
@@ -62,11 +67,13 @@ facts.all = {
   hop = { kind = "text", choices = { "clear", "tls", "sips" }, only = onward },
   party = { kind = "text", choices = { "phone", "peer", "other" }, only = onward },
   cause = {
-    kind = "text", choices = { "request", "contact", "register", "redirect" }, only = { downgrade = true },
-    planned = { "refer", "replaces", "join", "3pcc", "media", "keys" },
+    kind = "text", only = { downgrade = true, derive = true }, planned = { "media", "keys" },
+    choices = { "request", "contact", "register", "redirect", "refer", "replaces", "join", "3pcc" },
   },
   target_user = { kind = "text", only = onward },
   target_domain = { kind = "text", fold = host, only = onward },
+  target_scheme = { kind = "text", fold = string.lower, only = onward },
+  own_dialog = { kind = "boolean", only = { derive = true } },
   sides_differ = { kind = "boolean", only = { record_route = true } },
   status = { kind = "number", form = { "^[1-6?][%d?][%d?]$", "5??" }, only = { failure = true, send = true } },
 }

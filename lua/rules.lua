@@ -13,8 +13,6 @@ rules.declared = {}
 
 local MOST_EDITS = 64
 
-local planned = { refer = true, derive = true }
-
 local function unchecked(value) return value end
 
 local function is_rule_function(value)
@@ -79,7 +77,6 @@ end
 
 rules.api.on = setmetatable({}, {
   __index = function(_, decision)
-    if planned[decision] then report.not_built(nil, "on." .. decision) end
     return declarers[decision] or report.fail(nil, 'unknown decision "on.%s"%s', decision,
       report.suggest(decision, report.keys(declarers)))
   end,

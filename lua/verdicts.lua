@@ -22,6 +22,8 @@ verdicts.of_decision = {
   request = { bridge = true, proxy = true, redirect = true, deny = true },
   downgrade = { allow = true, deny = true },
   upgrade = { allow = true, deny = true },
+  refer = { relay = true, transfer = true, deny = true },
+  derive = { allow = true, deny = true },
   record_route = { double = true, single = true, stay_off = true },
   failure = { next_target = true, stop = true },
   send = {},
@@ -43,7 +45,7 @@ local function without_arguments(kind)
   end
 end
 
-for _, kind in ipairs { "allow", "next_target", "stop", "double", "single", "stay_off" } do
+for _, kind in ipairs { "allow", "relay", "transfer", "next_target", "stop", "double", "single", "stay_off" } do
   api[kind] = without_arguments(kind)
 end
 
@@ -106,8 +108,8 @@ for name, make in pairs(edits) do
   end
 end
 
-for _, name in ipairs { "relay", "transfer", "codecs" } do
-  api[name] = function() report.not_built(nil, "the verdict " .. name) end
+function api.codecs()
+  report.not_built(nil, "the verdict codecs")
 end
 
 ---The name of a verdict's function, to catch `deny` written for `deny()`.

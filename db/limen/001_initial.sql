@@ -51,14 +51,17 @@ CREATE TABLE decision (
     to_peer  TEXT,
     status   INTEGER,
     routed_by TEXT,
-    tried    TEXT NOT NULL
+    tried    TEXT NOT NULL,
+    request_call_id TEXT NOT NULL
 );
 
 CREATE INDEX decision_by_call ON decision (call_id);
+CREATE INDEX decision_by_request ON decision (request_call_id);
 
 CREATE VIEW decisions AS
 SELECT datetime(at, 'unixepoch') AS at, call_id, decision, cause, floor, hop, target, verdict, rule,
-       location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried, id
+       location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried, id,
+       request_call_id
 FROM decision;
 
 CREATE TABLE refusal (

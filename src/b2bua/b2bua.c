@@ -3,10 +3,14 @@
 #include "b2bua/branch.h"
 #include "b2bua/call.h"
 #include "b2bua/identity.h"
+#include "b2bua/introduction.h"
+#include "b2bua/refer.h"
 #include "b2bua/relay.h"
 #include "b2bua/setup.h"
 #include "b2bua/subscription.h"
+#include "b2bua/transfer.h"
 #include "route/admission.h"
+#include "route/derive.h"
 #include "sip/scan.h"
 
 bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
@@ -14,12 +18,18 @@ bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
     *b2bua = (struct b2bua){.router = router, .agent = agent};
     list_init(&b2bua->calls);
     list_init(&b2bua->subscriptions);
+    list_init(&b2bua->transfers);
+    list_init(&b2bua->introductions);
+    list_init(&b2bua->dismissed);
     return searches_init(&b2bua->searches, router);
 }
 
 void b2bua_destroy(struct b2bua *b2bua)
 {
+    transfers_abandon_all(b2bua);
+    introductions_fail_all(b2bua);
     searches_destroy(&b2bua->searches);
+    halves_dismiss_all(b2bua);
     calls_end_all(&b2bua->calls);
     subscriptions_end_all(b2bua);
 }
@@ -58,16 +68,30 @@ static struct sip_reply admit(struct b2bua *b2bua, struct inbound *inbound, stru
 
     struct sip_reply refusal =
         request->method == SIP_INVITE ? admit_call(b2bua, inbound, headers) : SIP_REPLY(0);
-    if (refusal.status || (request->method != SIP_INVITE && request->method != SIP_SUBSCRIBE))
+    if (refusal.status || !sip_method_makes_dialog(request->method))
         return refusal;
     return admission_of_dialog(b2bua->router, inbound, spelling_needs_sips_contact(request));
+}
+
+static struct sip_reply admit_derived(struct b2bua *b2bua, struct inbound *inbound,
+                                      struct target *pinned, struct buf *scratch)
+{
+    if (inbound->msg->method == SIP_REFER)
+        return refer_admit(b2bua, inbound, pinned, scratch);
+    struct sip_reply refusal = sip_takeover_header(inbound->msg) == SIP_H_OTHER
+                                   ? SIP_REPLY(0)
+                                   : refer_admit_takeover(b2bua, inbound, pinned, scratch);
+    return refusal.status ? refusal : derive_hold_sender(b2bua->router, inbound);
 }
 
 void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, struct inbound *inbound,
                   const struct verdict *verdict)
 {
-    BUF_LOCAL(headers, 64);
-    struct sip_reply refusal = admit(b2bua, inbound, &headers);
+    struct target pinned;
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    struct sip_reply refusal = admit(b2bua, inbound, &scratch);
+    if (!refusal.status)
+        refusal = admit_derived(b2bua, inbound, &pinned, &scratch);
     if (refusal.status)
         server_txn_respond(txn, &refusal);
     else

@@ -12,6 +12,9 @@ struct b2bua {
     struct searches searches; /* requests that have not been answered */
     struct list calls;
     struct list subscriptions;
+    struct list transfers;
+    struct list introductions;
+    struct list dismissed; /* b2bua/half.h */
 };
 
 MUST_CHECK bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent);

@@ -1,5 +1,7 @@
 #include "b2bua/branch.h"
 
+#include "route/diversion.h"
+
 enum {
     HALF_CALL_ID = 16
 };
@@ -44,6 +46,7 @@ bool branch_compose(const struct branch *branch, struct opening *opening, struct
     opening->call_id = put_call_id(scratch, hunt);
     size_t mark = scratch->len;
     branch_put_breadth(scratch, branch);
+    buf_put_str(scratch, hunt->inbound.own_headers);
     if (scratch->len > mark)
         request->content = sip_after_lines(scratch, mark, &request->content);
     return !request->content.is_incomplete && !scratch->overflowed;
@@ -61,5 +64,10 @@ void branch_take_failure(struct branch *branch, unsigned status, const struct si
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing back = branch_crossing_back(branch, response);
     struct sip_reply reply = response ? crossing_reply(&back, &scratch) : SIP_REPLY(status);
+    if (response && status / 100 == 3 && !branch->search->hunt.inbound.own_headers.ptr) {
+        struct sip_reply refusal =
+            diversion_follow(&branch->search->hunt, branch->target, response);
+        reply = refusal.status ? refusal : reply;
+    }
     branch_fail(branch, status, response ? &reply : NULL);
 }

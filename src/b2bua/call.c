@@ -3,21 +3,53 @@
 #include <stdlib.h>
 
 #include "b2bua/identity.h"
+#include "b2bua/refer.h"
 #include "b2bua/relay.h"
 #include "b2bua/renegotiate.h"
+#include "b2bua/transfer.h"
 #include "dialog/invited.h"
 #include "sip/status.h"
 
-void call_end(struct call *call, const struct sip_content *farewell)
+static void dissolve(struct call *call, const struct leg *leg, struct half *own, struct half *other)
 {
-    renegotiate_stop(call);
-    leg_release(call->caller, farewell);
-    leg_release(call->callee, farewell);
-    for (size_t i = 0; i < COUNT_OF(call->meters); i++)
-        quota_release(call->meters[i]);
+    bool is_caller = leg == call->caller;
+    *(is_caller ? own : other) = (struct half){call->caller, call->meters[0], call->sponsors[0]};
+    *(is_caller ? other : own) = (struct half){call->callee, call->meters[1], call->sponsors[1]};
     list_remove(&call->node);
     timer_stop(&call->time_limit);
+    free(call->call_id);
     free(call);
+}
+
+void call_split(struct call *call, const struct leg *leg, struct half *own, struct half *other)
+{
+    renegotiate_let_go(call);
+    dissolve(call, leg, own, other);
+}
+
+void call_end(struct call *call, const struct sip_content *farewell)
+{
+    struct half caller;
+    struct half callee;
+    if (call->transfer)
+        transfer_abandon(call->transfer);
+    renegotiate_stop(call);
+    dissolve(call, call->caller, &caller, &callee);
+    half_release(&caller, farewell);
+    half_release(&callee, farewell);
+}
+
+struct search *call_search(const struct call *call)
+{
+    return call->on_early_end ? ((const struct branch *)call->owner)->search : NULL;
+}
+
+struct parent call_as_parent(const struct call *call)
+{
+    return (struct parent){call->call_id ? str_from(call->call_id) : call->caller->dialog.call_id,
+                           str_from(party_name(&call->caller->link.party)),
+                           str_from(party_name(&call->callee->link.party)), call->floor,
+                           call->depth};
 }
 
 void calls_end_all(struct list *calls)
@@ -66,6 +98,8 @@ static void on_request(void *owner, struct leg *leg, struct server_txn *txn)
         renegotiate_by_invite(call, leg, txn);
     else if (method == SIP_UPDATE || method == SIP_PRACK)
         renegotiate_by_offer(call, leg, txn);
+    else if (method == SIP_REFER)
+        refer_within_call(call, leg, txn);
     else
         relay_between(call->b2bua, txn, leg, call_other_leg(call, leg));
 }
@@ -99,6 +133,9 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
         return;
     }
 
+    if (call->transfer && transfer_survives(call->transfer, leg))
+        return;
+
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = call_crossing(call, leg, ending->request);
     if (!ending->request)
@@ -109,10 +146,41 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
     call_end(call, &farewell);
 }
 
+static const struct leg_events events = {on_request, on_acknowledged, on_settled, on_ended};
+
+struct call *call_of(const struct leg *leg)
+{
+    return leg->events == &events ? leg->owner : NULL;
+}
+
+struct call *call_from_halves(struct b2bua *b2bua, struct half *caller, struct half *callee,
+                              const struct parent *parent)
+{
+    struct call *call = malloc(sizeof *call);
+    char *call_id = call ? str_dup(parent->call_id) : NULL;
+    if (!call_id) {
+        free(call);
+        half_release(caller, &SIP_NO_CONTENT);
+        half_release(callee, &SIP_NO_CONTENT);
+        return NULL;
+    }
+    *call = (struct call){.b2bua = b2bua,
+                          .caller = caller->leg,
+                          .callee = callee->leg,
+                          .meters = {caller->meter, callee->meter},
+                          .sponsors = {caller->sponsor, callee->sponsor},
+                          .call_id = call_id,
+                          .floor = parent->floor,
+                          .depth = parent->depth};
+    leg_adopt(call->caller, &events, call);
+    leg_adopt(call->callee, &events, call);
+    *caller = *callee = (struct half){0};
+    return call;
+}
+
 struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
                       uint64_t tag, struct leg *callee)
 {
-    static const struct leg_events events = {on_request, on_acknowledged, on_settled, on_ended};
     struct leg *leg = leg_accept(b2bua->agent, caller, server_txn_request(invite), tag);
     struct call *call = leg ? malloc(sizeof *call) : NULL;
     if (!call || !invited_begin(leg, invite)) {
@@ -121,7 +189,10 @@ struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const stru
         free(call);
         return NULL;
     }
-    *call = (struct call){.b2bua = b2bua, .caller = leg, .callee = callee};
+    *call = (struct call){.b2bua = b2bua,
+                          .caller = leg,
+                          .callee = callee,
+                          .floor = security_higher(caller->guard.floor, callee->link.guard.floor)};
     leg_adopt(leg, &events, call);
     leg_adopt(callee, &events, call);
     return call;

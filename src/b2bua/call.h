@@ -6,6 +6,7 @@
 
 #include "b2bua/b2bua.h"
 #include "b2bua/crossing.h"
+#include "b2bua/half.h"
 #include "dialog/invitation.h"
 
 /* A request of one party's that is on its way to the other. */
@@ -19,7 +20,12 @@ struct call {
     struct b2bua *b2bua;
     struct leg *caller;
     struct leg *callee;
-    struct meter *meters[2]; /* owned */
+    struct meter *meters[2];   /* the caller's and the callee's, as in a half; owned */
+    struct meter *sponsors[2]; /* likewise */
+    struct transfer *transfer; /* in progress, or NULL */
+    char *call_id;             /* once a transfer has taken its caller's leg away; else NULL */
+    enum security floor;
+    unsigned depth;
     struct timer time_limit;
 
     /* b2bua/renegotiate.h */
@@ -27,6 +33,7 @@ struct call {
     struct invitation *reinvitation;
     struct passage offer; /* in an UPDATE or PRACK */
     unsigned corrections;
+    bool must_agree; /* its parties have been joined, and have yet to hear each other */
     struct timer backoff;
 
     /* While it is early, whom to tell when a leg ends. They must end the call. */
@@ -37,6 +44,22 @@ struct call {
 /* Adopts the callee's leg, and makes the caller's, which answers `invite` with `tag`. */
 struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
                       uint64_t tag, struct leg *callee);
+
+/* Takes over both halves. NULL without memory, and then they are released. */
+struct call *call_from_halves(struct b2bua *b2bua, struct half *caller, struct half *callee,
+                              const struct parent *parent);
+
+/* Frees the call, and gives its halves: that of `leg`, and the other. Each needs a new owner. */
+void call_split(struct call *call, const struct leg *leg, struct half *own, struct half *other);
+
+/* The call that the leg is in, or NULL. */
+struct call *call_of(const struct leg *leg);
+
+/* The search that an early call belongs to, or NULL. */
+struct search *call_search(const struct call *call);
+
+/* It borrows from the call. */
+struct parent call_as_parent(const struct call *call);
 
 /* Passes a response to our INVITE back to the leg whose INVITE it continues. False if a 2xx could
  * not be. */

@@ -15,6 +15,7 @@ enum treatment {
     AS_OUR_WARNING,
     AS_REASON,
     AS_EVENT,
+    AS_REFERRER,
     AS_ASSERTED,
     IN_REDIRECT,
 };
@@ -29,7 +30,8 @@ static const enum treatment treatments[SIP_HEADER_ID_COUNT] = {
     [SIP_H_SESSION_EXPIRES] = NEVER, [SIP_H_MIN_SE] = NEVER, [SIP_H_AUTHORIZATION] = NEVER,
     [SIP_H_PROXY_AUTHORIZATION] = NEVER, [SIP_H_P_PREFERRED_IDENTITY] = NEVER,
     [SIP_H_WWW_AUTHENTICATE] = NEVER, [SIP_H_PROXY_AUTHENTICATE] = NEVER,
-    [SIP_H_SERVICE_ROUTE] = NEVER,
+    [SIP_H_SERVICE_ROUTE] = NEVER, [SIP_H_REFER_TO] = NEVER, [SIP_H_REPLACES] = NEVER,
+    [SIP_H_JOIN] = NEVER, [SIP_H_TARGET_DIALOG] = NEVER,
 
     [SIP_H_ACCEPT] = UNLESS_REVEALING, [SIP_H_ALLOW_EVENTS] = UNLESS_REVEALING,
     [SIP_H_EXPIRES] = UNLESS_REVEALING,
@@ -42,6 +44,7 @@ static const enum treatment treatments[SIP_HEADER_ID_COUNT] = {
     [SIP_H_WARNING] = AS_OUR_WARNING,
     [SIP_H_REASON] = AS_REASON,
     [SIP_H_EVENT] = AS_EVENT,
+    [SIP_H_REFERRED_BY] = AS_REFERRER,
     [SIP_H_P_ASSERTED_IDENTITY] = AS_ASSERTED,
     [SIP_H_CONTACT] = IN_REDIRECT,
 };
@@ -106,7 +109,7 @@ static void put_redirect_contacts(struct buf *out, const struct crossing *crossi
 static enum treatment treatment_by_name(struct str name)
 {
     if (str_equal_nocase(name, STR("Accept-Encoding")) ||
-        str_equal_nocase(name, STR("Accept-Language")))
+        str_equal_nocase(name, STR("Accept-Language")) || str_equal_nocase(name, STR("Refer-Sub")))
         return UNLESS_REVEALING;
     return str_equal_nocase(name, STR("Authentication-Info")) ? NEVER : UNLESS_PASSED;
 }
@@ -128,7 +131,8 @@ static enum treatment treatment_of(const struct sip_msg *msg, const struct sip_h
 static bool crosses_unchanged(const struct crossing *crossing, const struct sip_header *header,
                               enum treatment treatment, const struct verdict *edits)
 {
-    if (treatment == UNLESS_REVEALING || treatment == AS_REASON || treatment == AS_EVENT)
+    if (treatment == UNLESS_REVEALING || treatment == AS_REASON || treatment == AS_EVENT ||
+        treatment == AS_REFERRER)
         return !crossing_reveals(crossing, header->value) || edit_passes(edits, header);
     return treatment == ALWAYS || (treatment == UNLESS_PASSED && edit_passes(edits, header));
 }
@@ -146,6 +150,8 @@ static void put_header(struct buf *out, const struct crossing *crossing,
         put_bare_reasons(out, crossing, header->value);
     else if (treatment == AS_EVENT)
         put_bare_event(out, crossing, header->value);
+    else if (treatment == AS_REFERRER)
+        identity_put_referrer(out, crossing, header->value);
     else if (treatment == AS_ASSERTED)
         identity_put_asserted(out, crossing, header->value);
     else if (treatment == IN_REDIRECT)

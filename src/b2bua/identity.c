@@ -163,6 +163,16 @@ void identity_put_asserted(struct buf *out, const struct crossing *crossing, str
     }
 }
 
+void identity_put_referrer(struct buf *out, const struct crossing *crossing, struct str value)
+{
+    struct sip_address address;
+    if (!sip_address_parse(value, &address))
+        return;
+    buf_put_text(out, "Referred-By: ");
+    put_address(out, crossing, &address, sender_stand_in(crossing), NULL, EDIT_SET_FROM);
+    buf_put_text(out, "\r\n");
+}
+
 /* What only a trusted peer may see, and under which kinds of privacy. */
 static unsigned privacy_that_covers(const struct sip_header *header)
 {
@@ -179,9 +189,9 @@ static unsigned privacy_that_covers(const struct sip_header *header)
 static bool is_personal(const struct sip_header *header)
 {
     static const struct str names[] = {
-        STR_INIT("Subject"),     STR_INIT("Call-Info"), STR_INIT("Organization"),
-        STR_INIT("User-Agent"),  STR_INIT("Server"),    STR_INIT("Reply-To"),
-        STR_INIT("In-Reply-To"),
+        STR_INIT("Subject"),     STR_INIT("Call-Info"),   STR_INIT("Organization"),
+        STR_INIT("User-Agent"),  STR_INIT("Server"),      STR_INIT("Reply-To"),
+        STR_INIT("In-Reply-To"), STR_INIT("Referred-By"),
     };
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (sip_header_names_equal(header->name, names[i]))

@@ -14,6 +14,9 @@ bool identity_is_private(const struct sip_msg *msg);
 /* Whether the sender or a rule keeps the sender's identity from all but trusted peers. */
 bool identity_is_withheld(const struct crossing *crossing, const struct verdict *edits);
 
+/* Writes a Referred-By line, with what would reveal its side replaced. */
+void identity_put_referrer(struct buf *out, const struct crossing *crossing, struct str value);
+
 /* From and To for a new leg, in that leg's scheme (RFC 5630 section 5.1.1). */
 struct str identity_put_from(struct buf *out, const struct crossing *crossing,
                              const struct verdict *edits);

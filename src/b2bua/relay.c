@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "b2bua/progress.h"
+#include "b2bua/refer.h"
 #include "b2bua/subscription.h"
 #include "sip/status.h"
 
@@ -48,6 +50,8 @@ static void on_first_request_event(void *owner, const struct client_event *event
 
     struct leg *leg = request_leg(attempt->request);
     attempt->request = NULL;
+    if (event->response && event->response->method == SIP_REFER)
+        progress_note_refer(leg, event->response->cseq, search->hunt.request->cseq);
     if (leg->state == LEG_SUBSCRIBED)
         subscription_take_first_response(leg->owner, event);
     if (!sip_is_success(event->status)) {
@@ -80,7 +84,9 @@ static bool send_first_request(struct branch *branch, const struct opening *open
     branch->attempt = attempt;
 
     /* If the subscription cannot be made, its first NOTIFY gets 481, and that ends it. */
-    if (received->method == SIP_SUBSCRIBE)
+    if (received->method == SIP_REFER)
+        progress_note_refer(leg, leg->dialog.local_cseq, received->cseq);
+    if (sip_method_subscribes(received->method))
         subscription_start(b2bua_of(search), received, search_sender(search), attempt->tag, leg);
     return true;
 }
@@ -90,7 +96,12 @@ static enum branch_start start(struct branch *branch)
     struct opening opening;
     struct outgoing request;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (!branch_compose(branch, &opening, &request, &scratch))
+    const struct inbound *inbound = &branch->search->hunt.inbound;
+    if (!branch_compose(branch, &opening, &request, &scratch) ||
+        (inbound->msg->method == SIP_REFER &&
+         refer_translate(b2bua_of(branch->search), inbound, &branch->target->link, &request.content,
+                         &scratch)
+             .status))
         return BRANCH_IMPOSSIBLE;
     return send_first_request(branch, &opening, &request) ? BRANCH_STARTED : BRANCH_UNREACHABLE;
 }
@@ -136,6 +147,8 @@ static void on_relayed_event(void *owner, const struct client_event *event)
         return;
 
     enum sip_method method = server_txn_request(relay->txn)->method;
+    if (method == SIP_REFER && event->response)
+        progress_note_refer(to, event->response->cseq, server_txn_request(relay->txn)->cseq);
     if (!event->response)
         server_txn_respond(relay->txn, &SIP_REPLY(event->status));
     else if (sip_is_success(event->status) && sip_method_has_target(method) &&
@@ -149,17 +162,33 @@ static void on_relayed_event(void *owner, const struct client_event *event)
         subscription_take_response(to->owner, to, method, event->response);
 }
 
+void relay_request(struct b2bua *b2bua, struct server_txn *txn, const struct leg *from,
+                   struct leg *to, const struct outgoing *request)
+{
+    const struct sip_msg *received = server_txn_request(txn);
+    struct relay *relay = malloc(sizeof *relay);
+    if (relay)
+        *relay = (struct relay){b2bua->router, txn, from->link, to};
+    if (!relay || !request_send(to, request, on_relayed_event, relay)) {
+        server_txn_respond(txn, &SIP_REPLY(500));
+        free(relay);
+    } else if (received->method == SIP_REFER) {
+        progress_note_refer(to, to->dialog.local_cseq, received->cseq);
+    }
+}
+
+/* A subscription's dialog has no call to transfer, and a REFER in it would pass by on.refer. */
 void relay_between(struct b2bua *b2bua, struct server_txn *txn, const struct leg *from,
                    struct leg *to)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = {b2bua->router, server_txn_request(txn), &from->link, &to->link};
-    struct outgoing request = crossing_request(&crossing, &scratch);
-    struct relay *relay = malloc(sizeof *relay);
-    if (relay)
-        *relay = (struct relay){b2bua->router, txn, from->link, to};
-    if (!relay || !request_send(to, &request, on_relayed_event, relay)) {
-        server_txn_respond(txn, &SIP_REPLY(500));
-        free(relay);
+    if (crossing.msg->method == SIP_REFER) {
+        server_txn_respond(txn,
+                           &SIP_REPLY_BECAUSE(403, "A REFER Needs A Call Or A Dialog Of Its Own"));
+        return;
     }
+    struct outgoing request = crossing_request(&crossing, &scratch);
+    progress_translate(&crossing, from, to, &request.content, &scratch);
+    relay_request(b2bua, txn, from, to, &request);
 }

@@ -155,17 +155,33 @@ static void on_backoff_over(struct timer *timer)
     renegotiate_if_apart(CONTAINER_OF(timer, struct call, backoff));
 }
 
+static void on_refused_for_good(struct timer *timer)
+{
+    call_end(CONTAINER_OF(timer, struct call, backoff),
+             &(struct sip_content){
+                 .headers = STR("Reason: SIP;cause=488;text=\"No media in common\"\r\n")});
+}
+
+static void give_up(struct call *call)
+{
+    call->corrections = MOST_CORRECTIONS;
+    if (call->must_agree)
+        timer_start(&call->b2bua->router->runtime->timers, &call->backoff, 0, on_refused_for_good);
+}
+
 static void on_corrected(void *owner, unsigned status, const struct sip_msg *response)
 {
     (void)response;
     struct call *call = owner;
     const struct leg *leg = leg_behind(call);
-    if (sip_is_success(status))
+    if (sip_is_success(status) || !leg) {
         renegotiate_if_apart(call);
-    else if (leg && (status == 491 || status == 500))
+    } else if (status == 491 || status == 500) {
+        call->corrections -= status == 491 && call->corrections > 0;
         timer_start(&leg_runtime(leg)->timers, &call->backoff, glare_backoff(leg), on_backoff_over);
-    else
-        call->corrections = MOST_CORRECTIONS;
+    } else {
+        give_up(call);
+    }
 }
 
 static bool is_at_rest(const struct leg *leg)
@@ -173,11 +189,20 @@ static bool is_at_rest(const struct leg *leg)
     return leg->state == LEG_CONFIRMED && !leg_is_busy(leg);
 }
 
+/* What a leg began before it was joined ends with no word to this call, so that is looked in on. */
 void renegotiate_if_apart(struct call *call)
 {
-    struct leg *leg =
-        is_at_rest(call->caller) && is_at_rest(call->callee) ? leg_behind(call) : NULL;
-    if (!leg || call->corrections == MOST_CORRECTIONS || timer_is_running(&call->backoff))
+    if (timer_is_running(&call->backoff))
+        return;
+    if (!is_at_rest(call->caller) || !is_at_rest(call->callee)) {
+        if (call->must_agree)
+            timer_start(&call->b2bua->router->runtime->timers, &call->backoff, SIP_T1 / 5,
+                        on_backoff_over);
+        return;
+    }
+    struct leg *leg = leg_behind(call);
+    call->must_agree &= leg && call->corrections < MOST_CORRECTIONS;
+    if (!leg || call->corrections == MOST_CORRECTIONS)
         return;
 
     BUF_LOCAL(scratch, 64);
@@ -185,8 +210,37 @@ void renegotiate_if_apart(struct call *call)
         &SIP_NO_CONTENT, str_from(call_other_leg(call, leg)->session.theirs), &scratch);
     session_take_origin(&leg->session, content.body);
     call->corrections++;
-    if (!offer_send(leg, leg->takes_update == ABILITY_PRESENT, &content, on_corrected, call))
-        call->corrections = MOST_CORRECTIONS;
+    if (!offer_send(leg, false, &content, on_corrected, call))
+        give_up(call);
+}
+
+void renegotiate_afresh(struct call *call)
+{
+    session_start_afresh(&call->caller->session);
+    session_start_afresh(&call->callee->session);
+    call->must_agree = true;
+    renegotiate_if_apart(call);
+}
+
+void renegotiate_let_go(struct call *call)
+{
+    struct leg *inviter = call->reinvite.from;
+    if (call->reinvite.txn && inviter->invited)
+        invited_respond(inviter, &SIP_REPLY(491), false);
+    else if (call->reinvite.txn)
+        server_txn_respond(call->reinvite.txn, &SIP_REPLY(487));
+    if (call->reinvite.txn)
+        invitation_abandon(call->reinvitation, STR_NONE);
+    if (call->offer.txn)
+        refuse(call->offer.from, call->offer.txn, &SIP_REPLY(491));
+
+    struct leg *legs[] = {call->caller, call->callee};
+    for (size_t i = 0; i < COUNT_OF(legs); i++) {
+        offer_disown(legs[i], call);
+        invitation_answer_early(legs[i], &SIP_NO_CONTENT);
+        invitation_acknowledge(legs[i], &SIP_NO_CONTENT);
+    }
+    timer_stop(&call->backoff);
 }
 
 void renegotiate_stop(struct call *call)

@@ -12,6 +12,12 @@ void renegotiate_by_offer(struct call *call, struct leg *from, struct server_txn
 
 void renegotiate_if_apart(struct call *call);
 
+/* For parties who have just been joined. If they cannot be brought to agree, the call ends. */
+void renegotiate_afresh(struct call *call);
+
+/* Leaves each leg to finish what is in passage by itself, as the call is taken apart. */
+void renegotiate_let_go(struct call *call);
+
 /* Answers what is in passage, as the call ends (RFC 3261 section 15.1.2). */
 void renegotiate_stop(struct call *call);
 

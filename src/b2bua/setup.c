@@ -1,6 +1,7 @@
 #include "b2bua/setup.h"
 
 #include "b2bua/call.h"
+#include "b2bua/summons.h"
 #include "route/decide.h"
 #include "sip/status.h"
 
@@ -27,6 +28,7 @@ static struct call *call_for(struct branch *branch, struct leg *callee)
     if (call) {
         call->on_early_end = on_early_end;
         call->owner = branch;
+        call->depth = search->hunt.inbound.parent.depth;
         list_append(&branch->early_calls, &call->node);
     }
     return call;
@@ -46,10 +48,26 @@ static struct sip_reply admit_answer(struct search *search, const struct invitat
     return SIP_REPLY(kind == VERDICT_ALLOW ? 0 : 500);
 }
 
+static void deliver(struct branch *branch, struct leg *callee)
+{
+    struct search *search = branch->search;
+    struct summons *summons = summons_of(search);
+    struct half half = {callee, branch->meter, search->meter};
+    millis max_duration = SECONDS(search->timeouts.duration);
+    search->meter = branch->meter = NULL;
+    search_finish(search, ANSWERED_ELSEWHERE);
+    invitation_acknowledge(callee, &SIP_NO_CONTENT);
+    summons->answered(summons, &half, max_duration);
+}
+
 static void take_answer(struct branch *branch, const struct invitation_event *event)
 {
     struct search *search = branch->search;
     struct sip_reply refusal = admit_answer(search, event);
+    if (!refusal.status && search->client) {
+        deliver(branch, event->leg);
+        return;
+    }
     struct call *call = refusal.status ? NULL : call_for(branch, event->leg);
     if (!call) {
         branch_give_up(branch, refusal.status ? &refusal : &SIP_REPLY(500));
@@ -68,7 +86,10 @@ static void on_invitation_event(void *owner, const struct invitation_event *even
 {
     struct branch *branch = owner;
     if (sip_is_provisional(event->status)) {
-        struct call *call = event->leg ? call_for(branch, event->leg) : NULL;
+        struct summons *summons = summons_of(branch->search);
+        struct call *call = event->leg && !summons ? call_for(branch, event->leg) : NULL;
+        if (summons && summons->progress)
+            summons->progress(summons, event->status);
         branch_is_alive(branch, event->status);
         if (call)
             call_pass_response(call, call->caller, event);

@@ -46,8 +46,9 @@ static void expire_after(struct subscription *subscription, uint32_t seconds)
 
 static void note_acceptance(struct subscription *subscription, const struct sip_msg *response)
 {
-    expire_after(subscription,
-                 sip_leading_number(response->first[SIP_H_EXPIRES], UNSTATED_SECONDS));
+    if (response->method != SIP_REFER) /* there only a NOTIFY says (RFC 3515 section 2.4.4) */
+        expire_after(subscription,
+                     sip_leading_number(response->first[SIP_H_EXPIRES], UNSTATED_SECONDS));
 }
 
 /* True if it is the last. */

@@ -10,6 +10,7 @@
 #include "registrar/registrar.h"
 #include "route/admission.h"
 #include "route/decide.h"
+#include "route/derive.h"
 #include "route/flows.h"
 #include "route/stance.h"
 
@@ -173,6 +174,8 @@ static void admit_new(struct border *border, const struct arrival *arrival,
     } else if (read_flow_token(border, arrival, routes, &inbound) &&
                sender_identify(border, arrival, &inbound)) {
         inbound.link.spelling = spelling_for_answer(request, link_dialect(&inbound.link, site));
+        if (request->method == SIP_INVITE)
+            derive_recall(&border->router, &inbound);
         carry_out(border, arrival, &inbound);
     }
 }

@@ -37,6 +37,7 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                                      .sealer = border->sealer,
                                      .names = &border->names,
                                      .quotas = &border->quotas,
+                                     .referrals = &border->referrals,
                                      .store = store,
                                      .wire = wire};
     trunks_init(&border->trunks, &border->router, &border->agent);
@@ -47,7 +48,8 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
         table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
         authenticator_init(&border->authenticator, runtime, &border->users) &&
         location_init(&border->location, runtime, store) &&
-        dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime);
+        dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime) &&
+        referrals_init(&border->referrals, runtime);
     border->location.keep_alive = keep_alive_send;
     border->location.owner = &border->txns;
     border->agent.txns = &border->txns;
@@ -105,6 +107,7 @@ void border_free(struct border *border)
     proxy_destroy(&border->proxy);
     legs_destroy(&border->agent);
     txns_destroy(&border->txns);
+    referrals_destroy(&border->referrals);
     quotas_destroy(&border->quotas);
     dns_cache_destroy(&border->names);
     location_destroy(&border->location);

@@ -18,6 +18,7 @@ struct border {
     struct location location;
     struct dns_cache names;
     struct quotas quotas;
+    struct referrals referrals;
     struct router router;
     struct b2bua b2bua;
     struct proxy proxy;

@@ -1,7 +1,5 @@
 #include "border/screen.h"
 
-#include "dialog/agent.h"
-
 static struct sip_reply screen_uri(const struct sip_msg *request)
 {
     enum transport transport;
@@ -24,8 +22,6 @@ struct sip_reply screen_request(const struct sip_msg *request)
     struct sip_reply reply = screen_uri(request);
     if (reply.status || request->method == SIP_ACK || request->method == SIP_CANCEL)
         return reply;
-    if (request->method == SIP_REFER)
-        return (struct sip_reply){.status = 405, .content.headers = STR(AGENT_CAPABILITIES)};
     return SIP_REPLY(!screen_is_in_dialog(request) && sip_method_needs_dialog(request->method) ? 481
                                                                                                : 0);
 }
@@ -49,7 +45,12 @@ static bool is_supported(const struct sip_msg *request, enum role role,
     if (request->method == SIP_REGISTER)
         return str_equal_nocase(tag, STR("path")) || str_equal_nocase(tag, STR("outbound")) ||
                str_equal_nocase(tag, STR("gruu"));
-    return str_equal_nocase(tag, STR("100rel")) || str_equal_nocase(tag, STR("timer"));
+    static const char *const tags[] = {"100rel", "timer",      "replaces",
+                                       "join",   "norefersub", "tdialog"};
+    for (size_t i = 0; i < COUNT_OF(tags); i++)
+        if (str_equal_nocase(tag, str_from(tags[i])))
+            return true;
+    return false;
 }
 
 /* These three end at a user agent, and the rest go on even through that (RFC 7332 section 5). */

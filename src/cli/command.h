@@ -77,6 +77,7 @@ extern const struct command command_check;
 extern const struct command command_test;
 extern const struct command command_explain;
 extern const struct command command_reload;
+extern const struct command command_call;
 extern const struct command command_user_add;
 extern const struct command command_user_remove;
 extern const struct command command_user_list;

@@ -4,8 +4,8 @@
 #include "cli/command.h"
 
 static const struct command *const commands[] = {
-    &command_init,   &command_run,      &command_check,       &command_test,      &command_explain,
-    &command_reload, &command_user_add, &command_user_remove, &command_user_list,
+    &command_init,   &command_run,  &command_check,    &command_test,        &command_explain,
+    &command_reload, &command_call, &command_user_add, &command_user_remove, &command_user_list,
 };
 
 static void print_usage(FILE *out)

@@ -1,12 +1,10 @@
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/print.h"
 #include "ops/access.h"
-#include "ops/control_socket.h"
 
 static json_t *ask_daemon(const struct site *site, const char *site_file, struct error *error)
 {
@@ -15,21 +13,8 @@ static json_t *ask_daemon(const struct site *site, const char *site_file, struct
         error_format(error, "cannot find %s: %s", site_file, strerror(errno));
         return NULL;
     }
-    int daemon = control_socket_connect(site->database);
-    if (daemon < 0) {
-        if (errno == ENOENT || errno == ECONNREFUSED)
-            error_format(error,
-                         "no daemon is serving %s; if `database` was changed, that needs a restart",
-                         site->database);
-        else
-            error_format(error, "cannot use the control socket beside %s: %s", site->database,
-                         strerror(errno));
-        return NULL;
-    }
     json_t *request = json_pack("{ssso}", "command", "reload", "site_file", json_c_text(real_path));
-    json_t *answer = access_ask(daemon, request, error);
-    close(daemon);
-    return answer;
+    return access_ask_daemon(site->database, request, error);
 }
 
 /* The site file says where the daemon is, so one that does not load here never reaches it. */

@@ -7,8 +7,8 @@
 
 #define AGENT_CAPABILITIES                                                                        \
     "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, " \
-    "PUBLISH\r\n" AGENT_EXTENSIONS
-#define AGENT_EXTENSIONS "Supported: 100rel, timer\r\n"
+    "PUBLISH, REFER\r\n" AGENT_EXTENSIONS
+#define AGENT_EXTENSIONS "Supported: 100rel, timer, replaces, norefersub\r\n"
 
 struct agent {
     struct txns *txns;

@@ -231,10 +231,13 @@ static void receive_in_dialog(struct invitation *invitation, const struct sip_ms
         fork->preview = str_dup(sip_sdp_of(response));
     }
     leg_learn_abilities(fork->leg, response);
+    bool is_abandoned = !invitation->is_first && !invitation->handler;
     report(invitation, (struct invitation_event){response->status, response, fork->leg, rseq != 0});
-    if (fork->leg && !fork->leg->events) {
-        invitation_answer_early(fork->leg, &SIP_NO_CONTENT);
-        leg_wind_down(fork->leg);
+    struct leg *leg = fork->leg;
+    if (leg && (is_abandoned || !leg->events)) {
+        invitation_answer_early(leg, &SIP_NO_CONTENT);
+        invitation_acknowledge(leg, &SIP_NO_CONTENT);
+        leg_wind_down(leg);
     }
 }
 

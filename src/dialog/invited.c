@@ -333,7 +333,8 @@ void invited_receive_prack(struct leg *leg, struct server_txn *txn, const struct
         server_txn_respond(txn, &SIP_REPLY(200));
     if (is_answer) {
         session_withdraw(&leg->session);
-        leg->events->acknowledged(leg->owner, leg, prack);
+        if (leg->events->acknowledged)
+            leg->events->acknowledged(leg->owner, leg, prack);
     }
     if (!send_held(leg))
         leg_end(leg, &(struct ending){.cause = "The answer could not be sent"});
@@ -349,7 +350,7 @@ void invited_receive_ack(struct leg *leg, const struct sip_msg *ack)
     }
     invited_forget(leg);
     leg->is_acknowledged = true;
-    if (leg->events)
+    if (leg->events && leg->events->acknowledged)
         leg->events->acknowledged(leg->owner, leg, ack);
     else
         leg_wind_down(leg);

@@ -25,7 +25,7 @@ struct leg_events {
     /* A request that the leg cannot answer alone. The owner owes `txn` its final response. */
     void (*request)(void *owner, struct leg *leg, struct server_txn *txn);
 
-    /* Their ACK, or a PRACK that answers our offer. */
+    /* Their ACK, or a PRACK that answers our offer. This and the next may be NULL. */
     void (*acknowledged)(void *owner, struct leg *leg, const struct sip_msg *msg);
 
     /* An exchange that the leg began itself is over, and their SDP may have changed. */
@@ -49,6 +49,12 @@ enum ability {
     ABILITY_ABSENT,
 };
 
+/* A REFER of ours that stands for another's. Its subscription's id is the CSeq (RFC 3515 2.4.6). */
+struct refer_id {
+    uint32_t ours;
+    uint32_t theirs;
+};
+
 struct leg {
     struct table_node node;
     struct agent *agent;
@@ -67,6 +73,7 @@ struct leg {
     struct offer *offering;       /* our change to the session */
     struct invited *invited;      /* their INVITE, until it fails or they acknowledge our 2xx */
     uint32_t unacknowledged_rseq; /* its PRACK may come after their ACK */
+    struct refer_id refer_ids[4]; /* the latest first */
     struct sip_content farewell;  /* for a BYE that has to wait */
     char *storage;                /* of that */
 };

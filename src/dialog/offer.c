@@ -27,7 +27,8 @@ static void finish(struct offer *offer, unsigned status, const struct sip_msg *r
 {
     struct offer done = *offer;
     destroy(offer);
-    done.handler(done.owner, status, response);
+    if (done.handler)
+        done.handler(done.owner, status, response);
 }
 
 static void on_reinvite_event(void *owner, const struct invitation_event *event)
@@ -104,6 +105,12 @@ bool offer_send(struct leg *leg, bool as_update, const struct sip_content *conte
         return true;
     destroy(offer);
     return false;
+}
+
+void offer_disown(struct leg *leg, const void *owner)
+{
+    if (leg->offering && leg->offering->owner == owner)
+        leg->offering->handler = NULL;
 }
 
 void offer_abandon(struct leg *leg)

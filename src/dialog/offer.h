@@ -13,6 +13,9 @@ typedef void offer_handler(void *owner, unsigned status, const struct sip_msg *r
 MUST_CHECK bool offer_send(struct leg *leg, bool as_update, const struct sip_content *content,
                            offer_handler *handler, void *owner);
 
+/* If the leg's offer is this owner's, it goes on, and its handler is not called. */
+void offer_disown(struct leg *leg, const void *owner);
+
 /* Its handler is not called. */
 void offer_abandon(struct leg *leg);
 

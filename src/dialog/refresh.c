@@ -88,7 +88,8 @@ static void on_refreshed(void *owner, unsigned status, const struct sip_msg *res
         wake_after(leg, SECONDS(leg->timer.interval) / 8);
     else if (!sip_is_success(status))
         restart(leg);
-    leg->events->settled(leg->owner, leg);
+    if (leg->events->settled)
+        leg->events->settled(leg->owner, leg);
 }
 
 static void on_due(struct timer *timer)

@@ -74,6 +74,17 @@ void session_take_origin(struct session *session, struct str offer)
         session->stamped = str_dup(str_from(session->ours));
 }
 
+void session_start_afresh(struct session *session)
+{
+    BUF_LOCAL(theirs, SIP_MAX_MESSAGE);
+    sdp_put_off_hold(&theirs, str_from(session->theirs));
+    if (session->theirs && !theirs.overflowed)
+        session_correct(session, buf_str(&theirs));
+    const char *latest = session->state == SESSION_OFFER_SENT ? session->offer : session->ours;
+    if (!session->stamped && latest)
+        session->stamped = str_dup(str_from(latest));
+}
+
 struct sip_content session_stamp(struct session *session, const struct sip_content *content,
                                  struct buf *scratch)
 {

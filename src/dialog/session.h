@@ -42,6 +42,9 @@ struct str session_stopgap_answer(struct session *session, struct random *random
 /* Prepares for an offer of our own making, which may not be the next version of what was agreed. */
 void session_take_origin(struct session *session, struct str offer);
 
+/* The party has a new partner: it is off the old one's hold, and must not see the origin change. */
+void session_start_afresh(struct session *session);
+
 /* The content as it must be sent on this leg. */
 struct sip_content session_stamp(struct session *session, const struct sip_content *content,
                                  struct buf *scratch);

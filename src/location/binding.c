@@ -52,9 +52,9 @@ uint64_t binding_instance_number(const struct binding *binding)
     return lower.len > 0 ? bytes_fingerprint(buf_str(&lower)) : 0;
 }
 
-unsigned binding_q(const struct binding *binding)
+unsigned contact_q(struct str contact_params)
 {
-    struct str fraction = sip_param_find(binding->params, STR("q"));
+    struct str fraction = sip_param_find(contact_params, STR("q"));
     if (!str_equal(str_cut(&fraction, '.'), STR("0")))
         return 1000;
     unsigned thousandths = 0;

@@ -45,7 +45,7 @@ static inline struct str binding_instance(const struct binding *binding)
 uint64_t binding_instance_number(const struct binding *binding);
 
 /* In thousandths. None, or a wrong one, counts as 1. */
-unsigned binding_q(const struct binding *binding);
+unsigned contact_q(struct str contact_params);
 
 static inline struct binding *binding_at(struct list *node)
 {

@@ -59,3 +59,22 @@ json_t *access_ask(int daemon, json_t *request, struct error *error)
     json_decref(answer);
     return NULL;
 }
+
+json_t *access_ask_daemon(const char *database, json_t *request, struct error *error)
+{
+    int daemon = control_socket_connect(database);
+    if (daemon >= 0) {
+        json_t *answer = access_ask(daemon, request, error);
+        close(daemon);
+        return answer;
+    }
+    if (errno == ENOENT || errno == ECONNREFUSED)
+        error_format(error,
+                     "no daemon is serving %s; if `database` was changed, that needs a restart",
+                     database);
+    else
+        error_format(error, "cannot use the control socket beside %s: %s", database,
+                     strerror(errno));
+    json_decref(request);
+    return NULL;
+}

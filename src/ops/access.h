@@ -22,4 +22,7 @@ void access_close(struct access *access);
  * release; NULL if there is none, or it is an error. */
 json_t *access_ask(int daemon, json_t *request, struct error *error);
 
+/* The same, for a command that only a running daemon can carry out. */
+json_t *access_ask_daemon(const char *database, json_t *request, struct error *error);
+
 #endif

@@ -4,12 +4,14 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "b2bua/introduction.h"
 #include "border/border.h"
 #include "config/warnings.h"
 #include "dns/ares.h"
 #include "net/ports.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
+#include "ops/dialling.h"
 #include "ops/reloader.h"
 
 enum watch {
@@ -71,6 +73,8 @@ static void on_command(void *owner, struct session *session, const json_t *reque
         accounts_apply(&accounts, request, on_account_changed, session);
     else if (str_equal(command, STR("reload")))
         reloader_request_for(daemon->reloader, json_member(request, "site_file").ptr, session);
+    else if (str_equal(command, STR("call")))
+        dialling_start(daemon->border, session, request);
     else
         session_fail(session, "the daemon has no such command");
 }
@@ -174,6 +178,8 @@ static void stop(struct daemon *daemon)
     if (daemon->store)
         store_settle(daemon->store);
     reloader_free(daemon->reloader);
+    if (daemon->border)
+        introductions_fail_all(&daemon->border->b2bua);
     control_close(daemon->control);
     if (daemon->border)
         daemon->config = daemon->border->router.config;

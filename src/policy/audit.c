@@ -56,23 +56,19 @@ static const char *impossible_security(const struct rule *rule)
     bool is_first = rule->decision == DECISION_REGISTER || rule->decision == DECISION_REQUEST;
     bool needs_sips = !allows(rule, FACT_SCHEME, "sip") && !allows(rule, FACT_SCHEME, "tel") &&
                       requires(rule, FACT_SCHEME);
-    bool needs_tls = needs_sips || requires(rule, FACT_IDENTITY) ||
-                     (is_first && !allows(rule, FACT_FLOOR, "none"));
-    if (needs_tls && !allows(rule, FACT_TRANSPORT, "tls"))
-        return "sips, a floor and an identity come only over TLS";
-    if (is_first &&
-        (needs_sips ? !allows(rule, FACT_FLOOR, "sips")
-                    : !allows(rule, FACT_SCHEME, "sips") && !allows(rule, FACT_FLOOR, "none") &&
-                          !allows(rule, FACT_FLOOR, "tls")))
-        return "a request has the floor sips exactly when its scheme is sips";
+    bool needs_tls = needs_sips || requires(rule, FACT_IDENTITY);
+    if (is_first && needs_tls && !allows(rule, FACT_TRANSPORT, "tls"))
+        return "sips and an identity come only over TLS";
+    if (is_first && needs_sips && !allows(rule, FACT_FLOOR, "sips"))
+        return "a sips request has the floor sips";
     if (rule->decision != DECISION_DOWNGRADE)
         return NULL;
 
-    bool may_be_clear =
-        allows(rule, FACT_HOP, "clear") &&
-        (allows(rule, FACT_CAUSE, "request") || allows(rule, FACT_CAUSE, "register") ||
-         allows(rule, FACT_CAUSE, "redirect")) &&
-        (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
+    bool has_other_cause = false;
+    for (enum cause cause = CAUSE_REQUEST; cause <= CAUSE_3PCC; cause++)
+        has_other_cause |= cause != CAUSE_CONTACT && allows(rule, FACT_CAUSE, cause_name(cause));
+    bool may_be_clear = allows(rule, FACT_HOP, "clear") && has_other_cause &&
+                        (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
     bool may_be_tls = allows(rule, FACT_HOP, "tls") && allows(rule, FACT_FLOOR, "sips");
     return may_be_clear || may_be_tls
                ? NULL

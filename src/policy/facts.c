@@ -183,8 +183,6 @@ static struct str proven(struct facts *facts, enum fact fact)
         return truth(smime_body_is_signed(question->msg, facts->site->authority));
     case FACT_TO_FLOW:
         return truth(question->is_for_flow);
-    case FACT_DEPTH:
-        return decimal(facts, question->depth);
     default:
         return STR_NONE;
     }
@@ -221,12 +219,34 @@ static struct str onward(struct facts *facts, enum fact fact)
         return question->party ? str_from(party_role_name(question->party)) : STR_NONE;
     case FACT_CAUSE:
         return str_from(cause_name(question->cause));
+    case FACT_TARGET_SCHEME:
+        return question->target ? scheme_of(facts, question->target) : STR_NONE;
     case FACT_SIDES_DIFFER:
         return truth(question->sides_differ);
     case FACT_TARGET_USER:
         return question->target ? user_of(facts, question->target) : STR_NONE;
     case FACT_TARGET_DOMAIN:
         return question->target ? domain_of(facts, question->target) : STR_NONE;
+    default:
+        return STR_NONE;
+    }
+}
+
+static struct str of_the_parent(struct facts *facts, enum fact fact)
+{
+    const struct question *question = facts->question;
+    const struct parent *parent = &question->parent;
+    switch (fact) {
+    case FACT_DEPTH:
+        return decimal(facts, parent->depth);
+    case FACT_PARENT_CALLER:
+        return parent->caller.len > 0 ? parent->caller : STR_NONE;
+    case FACT_PARENT_CALLEE:
+        return parent->callee.len > 0 ? parent->callee : STR_NONE;
+    case FACT_OWN_DIALOG:
+        return truth(question->is_from_party);
+    case FACT_REFERRED:
+        return truth(question->was_referred);
     default:
         return STR_NONE;
     }
@@ -261,7 +281,12 @@ static const struct {
     [FACT_IDENTITY] = {"identity", proven, FACT_TYPE_TEXT},
     [FACT_FLOOR] = {"floor", proven, FACT_TYPE_TEXT},
     [FACT_BODY_SIGNED] = {"body_signed", proven, FACT_TYPE_BOOLEAN},
-    [FACT_DEPTH] = {"depth", proven, FACT_TYPE_INTEGER},
+    [FACT_DEPTH] = {"depth", of_the_parent, FACT_TYPE_INTEGER},
+    [FACT_PARENT_CALLER] = {"parent_caller", of_the_parent, FACT_TYPE_TEXT},
+    [FACT_PARENT_CALLEE] = {"parent_callee", of_the_parent, FACT_TYPE_TEXT},
+    [FACT_OWN_DIALOG] = {"own_dialog", of_the_parent, FACT_TYPE_BOOLEAN},
+    [FACT_REFERRED] = {"referred", of_the_parent, FACT_TYPE_BOOLEAN},
+    [FACT_TARGET_SCHEME] = {"target_scheme", onward, FACT_TYPE_TEXT},
     [FACT_TO_FLOW] = {"to_flow", proven, FACT_TYPE_BOOLEAN},
     [FACT_SIDES_DIFFER] = {"sides_differ", onward, FACT_TYPE_BOOLEAN},
     [FACT_TIME] = {"time", of_the_clock, FACT_TYPE_TEXT},

@@ -7,6 +7,8 @@ static const char *const decision_names[DECISION_COUNT] = {
     [DECISION_FAILURE] = "failure",
     [DECISION_SEND] = "send",
     [DECISION_UPGRADE] = "upgrade",
+    [DECISION_REFER] = "refer",
+    [DECISION_DERIVE] = "derive",
     [DECISION_RECORD_ROUTE] = "record_route",
 };
 
@@ -24,9 +26,9 @@ bool decision_parse(struct str name, enum decision *decision)
 
 const char *cause_name(enum cause cause)
 {
-    static const char *const names[] = {[CAUSE_REQUEST] = "request",
-                                        [CAUSE_CONTACT] = "contact",
-                                        [CAUSE_REGISTER] = "register",
-                                        [CAUSE_REDIRECT] = "redirect"};
+    static const char *const names[] = {
+        [CAUSE_REQUEST] = "request",   [CAUSE_CONTACT] = "contact", [CAUSE_REGISTER] = "register",
+        [CAUSE_REDIRECT] = "redirect", [CAUSE_REFER] = "refer",     [CAUSE_REPLACES] = "replaces",
+        [CAUSE_JOIN] = "join",         [CAUSE_3PCC] = "3pcc"};
     return names[cause];
 }

@@ -9,6 +9,8 @@ enum decision {
     DECISION_REQUEST,
     DECISION_DOWNGRADE,
     DECISION_UPGRADE,
+    DECISION_REFER,
+    DECISION_DERIVE,
     DECISION_RECORD_ROUTE,
     DECISION_FAILURE,
     DECISION_SEND,
@@ -20,7 +22,20 @@ enum cause {
     CAUSE_REQUEST,  /* the request would leave on a weaker hop */
     CAUSE_CONTACT,  /* a party gave a sip Contact in a SIPS dialog */
     CAUSE_REGISTER, /* a REGISTER would be forwarded on a weaker hop */
-    CAUSE_REDIRECT, /* the sender would be redirected to sip */
+    CAUSE_REDIRECT, /* the sender would be redirected to sip, or a 3xx be followed */
+    CAUSE_REFER,
+    CAUSE_REPLACES,
+    CAUSE_JOIN,
+    CAUSE_3PCC,
+};
+
+/* The call that a request concerns, or comes of. Zeroed, there is none. */
+struct parent {
+    struct str call_id; /* its caller's */
+    struct str caller;  /* a user's address or a peer's name */
+    struct str callee;
+    enum security floor;
+    unsigned depth; /* how many transfers led here */
 };
 
 struct question {
@@ -29,8 +44,8 @@ struct question {
     const struct link *from;
     struct str proven_names; /* in the sender's certificate */
     enum security floor;
-    unsigned depth; /* how many transfers led here */
-    int64_t time;   /* seconds since 1970 */
+    struct parent parent;
+    int64_t time; /* seconds since 1970 */
 
     bool is_for_flow;
     bool is_tentative; /* the sender has yet to be challenged, so may be more than a stranger */
@@ -42,6 +57,8 @@ struct question {
     const struct party *party; /* of the hop: the weaker side, or the receiver */
     enum cause cause;
     unsigned status;
+    bool is_from_party;
+    bool was_referred;
     bool sides_differ;
     bool is_under_grant;
     const char *routed_by; /* the rule's name, for the record */

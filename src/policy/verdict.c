@@ -6,7 +6,8 @@ static const char *const names[VERDICT_KIND_COUNT] = {
     [VERDICT_BRIDGE] = "bridge",     [VERDICT_NEXT_TARGET] = "next_target",
     [VERDICT_STOP] = "stop",         [VERDICT_EDIT] = "edit",
     [VERDICT_FORWARD] = "forward",   [VERDICT_PROXY] = "proxy",
-    [VERDICT_REDIRECT] = "redirect", [VERDICT_DOUBLE] = "double",
+    [VERDICT_REDIRECT] = "redirect", [VERDICT_RELAY] = "relay",
+    [VERDICT_TRANSFER] = "transfer", [VERDICT_DOUBLE] = "double",
     [VERDICT_SINGLE] = "single",     [VERDICT_STAY_OFF] = "stay_off",
 };
 

@@ -15,6 +15,8 @@ enum verdict_kind {
     VERDICT_BRIDGE,
     VERDICT_PROXY,
     VERDICT_REDIRECT,
+    VERDICT_RELAY,
+    VERDICT_TRANSFER,
     VERDICT_DOUBLE,
     VERDICT_SINGLE,
     VERDICT_STAY_OFF,
@@ -121,6 +123,7 @@ static inline bool verdict_has_targets(const struct verdict *verdict)
 static inline bool verdict_permits(const struct verdict *verdict)
 {
     return verdict->kind == VERDICT_ALLOW || verdict->kind == VERDICT_ACCEPT ||
+           verdict->kind == VERDICT_RELAY || verdict->kind == VERDICT_TRANSFER ||
            verdict_has_targets(verdict);
 }
 

@@ -1,6 +1,7 @@
 #include "proxy/proxy.h"
 
 #include "proxy/fork.h"
+#include "proxy/kinship.h"
 #include "proxy/recording.h"
 #include "proxy/trail.h"
 #include "route/admission.h"
@@ -13,7 +14,8 @@ bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns)
     uint64_t start = (uint64_t)router->runtime->wall_clock * 1000;
     *proxy =
         (struct proxy){.router = router, .txns = txns, .first_trail = start, .last_trail = start};
-    return searches_init(&proxy->searches, router) && table_init(&proxy->trails);
+    return searches_init(&proxy->searches, router) && table_init(&proxy->trails) &&
+           table_init(&proxy->calls);
 }
 
 void proxy_stop(struct proxy *proxy)
@@ -24,11 +26,6 @@ void proxy_stop(struct proxy *proxy)
 void proxy_destroy(struct proxy *proxy)
 {
     trails_destroy(proxy);
-}
-
-static bool makes_dialog(const struct sip_msg *request)
-{
-    return request->method == SIP_INVITE || request->method == SIP_SUBSCRIBE;
 }
 
 static void take_answer(struct branch *branch, const struct sip_msg *answer)
@@ -64,12 +61,14 @@ static void on_response(void *owner, unsigned status, const struct sip_msg *resp
 static enum branch_start start(struct branch *branch)
 {
     struct hunt *hunt = &branch->search->hunt;
-    enum verdict_kind kind = makes_dialog(hunt->inbound.msg)
+    enum verdict_kind kind = sip_method_makes_dialog(hunt->inbound.msg->method)
                                  ? decide_record_route(hunt->router, &hunt->inbound, branch->target)
                                  : VERDICT_STAY_OFF;
     struct sip_request request;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    if (kind == VERDICT_ERROR || !fork_compose(branch, &request, &scratch))
+    if (kind == VERDICT_ERROR || !fork_compose(branch, &request, &scratch) ||
+        (hunt->request->method == SIP_REFER &&
+         !kinship_expect(fork_proxy(branch), &hunt->inbound, &branch->target->link)))
         return BRANCH_IMPOSSIBLE;
 
     if (kind == VERDICT_STAY_OFF)
@@ -113,8 +112,10 @@ void proxy_request(struct proxy *proxy, struct server_txn *txn, struct inbound *
 
     /* Unlike a user agent, a proxy does not go by the Contact (RFC 3261 section 16.6, step 4). */
     inbound->link.spelling.sips = spelling_needs_sips_contact(inbound->msg);
-    if (!refusal.status && makes_dialog(inbound->msg))
+    if (!refusal.status && sip_method_makes_dialog(inbound->msg->method))
         refusal = admission_of_dialog(proxy->router, inbound, needs_sips_contact(inbound));
+    if (!refusal.status)
+        refusal = kinship_admit(proxy, inbound);
 
     if (refusal.status)
         server_txn_respond(txn, &refusal);

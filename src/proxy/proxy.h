@@ -10,6 +10,7 @@ struct proxy {
     struct txns *txns;
     struct searches searches;
     struct table trails;  /* by number */
+    struct table calls;   /* the same, by Call-ID */
     uint64_t first_trail; /* those up to this one were an earlier process's */
     uint64_t last_trail;
 };

@@ -19,7 +19,9 @@ struct fork_seen {
 
 struct trail {
     struct table_node node;
+    struct table_node by_call;
     struct proxy *proxy;
+    unsigned depth;
     struct link caller;
     struct link callee;
     bool is_call;
@@ -39,6 +41,7 @@ static void destroy(struct table_node *node)
 {
     struct trail *trail = CONTAINER_OF(node, struct trail, node);
     table_remove(&trail->proxy->trails, node);
+    table_remove(&trail->proxy->calls, &trail->by_call);
     timer_stop(&trail->end);
     free(trail);
 }
@@ -46,6 +49,7 @@ static void destroy(struct table_node *node)
 void trails_destroy(struct proxy *proxy)
 {
     table_destroy(&proxy->trails, destroy);
+    table_destroy(&proxy->calls, NULL);
 }
 
 static void on_end(struct timer *timer)
@@ -68,12 +72,14 @@ bool trail_begin(struct proxy *proxy, const struct inbound *inbound, struct seal
         return false;
     millis life = SECONDS(seal->expires - runtime_unix_time(runtime));
     *trail = (struct trail){.proxy = proxy,
+                            .depth = inbound->parent.depth,
                             .caller = seal->from,
                             .callee = seal->to,
                             .is_call = inbound->msg->method == SIP_INVITE,
                             .latest_end = runtime->timers.now + life};
     seal->trail = ++proxy->last_trail;
     table_add(&proxy->trails, &trail->node, seal->trail);
+    table_add(&proxy->calls, &trail->by_call, HASH(runtime->hasher, inbound->msg->call_id));
     end_after(trail, life);
     return true;
 }
@@ -177,4 +183,21 @@ void trail_follow(struct proxy *proxy, const struct seal *seal)
         return;
     trail->caller = seal->is_from_caller ? seal->from : seal->to;
     trail->callee = seal->is_from_caller ? seal->to : seal->from;
+}
+
+bool trail_describe(const struct proxy *proxy, const struct party *party, struct parent *parent)
+{
+    bool is_party = false;
+    uint64_t key = HASH(proxy->router->runtime->hasher, parent->call_id);
+    TABLE_EACH_WITH_KEY (node, &proxy->calls, key) {
+        const struct trail *trail = CONTAINER_OF(node, struct trail, by_call);
+        parent->caller = str_from(party_name(&trail->caller.party));
+        parent->callee = str_from(party_name(&trail->callee.party));
+        parent->floor = security_higher(
+            parent->floor, security_higher(trail->caller.guard.floor, trail->callee.guard.floor));
+        parent->depth = trail->depth;
+        is_party |=
+            party_equal(party, &trail->caller.party) || party_equal(party, &trail->callee.party);
+    }
+    return is_party;
 }

@@ -24,6 +24,10 @@ bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct sea
 /* Keeps the seal's links, which may have moved to other flows. */
 void trail_follow(struct proxy *proxy, const struct seal *seal);
 
+/* Fills in the rest of `parent` from the dialogs that have its Call-ID. True if `party` is in one.
+ */
+bool trail_describe(const struct proxy *proxy, const struct party *party, struct parent *parent);
+
 void trails_destroy(struct proxy *proxy);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "proxy/kinship.h"
 #include "proxy/trail.h"
 #include "proxy/transit.h"
 #include "route/gruu.h"
@@ -91,6 +92,16 @@ static void record_again(struct sip_request *request, const struct routes *route
     request->content = sip_after_lines(scratch, mark, &request->content);
 }
 
+static struct sip_reply judge_refer(struct proxy *proxy, const struct passage *passage)
+{
+    struct inbound refer = {
+        .msg = passage->msg,
+        .link = *passage->from,
+        .parent = {.call_id = passage->msg->call_id, .floor = passage->to->guard.floor}};
+    trail_describe(proxy, &refer.link.party, &refer.parent);
+    return kinship_judge_refer(proxy, &refer, passage->to);
+}
+
 /* The reply has no status if the request is ready, and `seal` has an open flow for it. */
 static struct sip_reply compose(struct proxy *proxy, const struct passage *passage,
                                 const struct routes *routes, struct link *to,
@@ -112,6 +123,10 @@ static struct sip_reply compose(struct proxy *proxy, const struct passage *passa
         party_may_be_proxy(&passage->from->party) && sip_count_items(msg, SIP_H_VIA) > 1;
     if (!is_proxied && security_weakens_target(&passage->from->guard, msg))
         return SIP_REPLY_BECAUSE(400, "A SIPS Dialog Needs A SIPS Contact");
+    struct sip_reply refusal =
+        msg->method == SIP_REFER ? judge_refer(proxy, passage) : SIP_REPLY(0);
+    if (refusal.status)
+        return refusal;
     if (!passage_request(passage, &heading, scratch, request, &next_hop))
         return SIP_REPLY(500);
     if (msg->method == SIP_NOTIFY)

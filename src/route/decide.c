@@ -4,13 +4,15 @@
 #include "route/record.h"
 #include "route/tally.h"
 
-/* Every decision about a change of scheme is recorded, and every refusal of someone we know.
- * Strangers' are only counted, or anyone could fill the disk. */
+/* Every decision about a change of scheme or a derived dialog is recorded, and every refusal of
+ * someone we know. Strangers' are only counted, or anyone could fill the disk. */
 static bool keep_record(struct router *router, const struct question *question,
                         const struct ruling *ruling)
 {
     bool is_refused = verdict_refuses(ruling->verdict);
-    if (question->decision == DECISION_DOWNGRADE || question->decision == DECISION_UPGRADE ||
+    enum decision decision = question->decision;
+    if (decision == DECISION_DOWNGRADE || decision == DECISION_UPGRADE ||
+        decision == DECISION_REFER || decision == DECISION_DERIVE ||
         (is_refused && question->from->party.kind != PARTY_STRANGER))
         return record_decision(router, question, ruling);
     if (is_refused)
@@ -39,15 +41,52 @@ static struct ruling ask(struct router *router, struct question *question)
     return ruling;
 }
 
-static struct question about_request(const struct inbound *inbound)
+static struct question about(enum decision decision, const struct inbound *inbound)
 {
     return (struct question){
-        .decision = inbound->msg->method == SIP_REGISTER ? DECISION_REGISTER : DECISION_REQUEST,
+        .decision = decision,
         .msg = inbound->msg,
         .from = &inbound->link,
-        .floor = inbound->link.guard.floor,
+        .floor = inbound_floor(inbound),
+        .parent = inbound->parent,
         .is_for_flow = inbound->is_for_flow,
+        .was_referred = inbound->was_referred,
+        .routed_by = inbound->routed_by,
     };
+}
+
+static struct question about_request(const struct inbound *inbound)
+{
+    struct question question =
+        about(inbound->msg->method == SIP_REGISTER ? DECISION_REGISTER : DECISION_REQUEST, inbound);
+    question.routed_by = NULL;
+    return question;
+}
+
+static void aim(struct question *question, const struct link *to, const struct sip_uri *target)
+{
+    question->to = to;
+    question->target = target;
+    question->party = to ? &to->party : NULL;
+    question->hop = to ? link_hop(to) : SECURITY_CLEAR;
+}
+
+const struct verdict *decide_refer(struct router *router, const struct inbound *refer,
+                                   const struct link *recipient, const struct sip_uri *target)
+{
+    struct question question = about(DECISION_REFER, refer);
+    aim(&question, recipient, target);
+    return ask(router, &question).verdict;
+}
+
+const struct verdict *decide_derive(struct router *router, const struct inbound *inbound,
+                                    const struct sip_uri *target, bool is_from_party)
+{
+    struct question question = about(DECISION_DERIVE, inbound);
+    aim(&question, inbound->redirector, target);
+    question.cause = inbound->cause;
+    question.is_from_party = is_from_party;
+    return ask(router, &question).verdict;
 }
 
 bool decide_would_forward(struct router *router, const struct inbound *inbound)
@@ -91,18 +130,12 @@ const struct verdict *decide_edits(struct router *router, const struct sip_msg *
 static struct question about_target(enum decision decision, const struct inbound *inbound,
                                     const struct target *target)
 {
-    return (struct question){
-        .decision = decision,
-        .msg = inbound->msg,
-        .from = &inbound->link,
-        .floor = target->link.guard.floor,
-        .is_for_flow = inbound->is_for_flow,
-        .to = &target->link,
-        .target = &target->uri,
-        .hop = security_of_hop(flow_transport(&target->link.flow), sip_uri_is_sips(&target->uri)),
-        .party = &target->link.party,
-        .routed_by = inbound->routed_by,
-    };
+    struct question question = about(decision, inbound);
+    aim(&question, &target->link, &target->uri);
+    question.floor = target->link.guard.floor;
+    question.hop =
+        security_of_hop(flow_transport(&target->link.flow), sip_uri_is_sips(&target->uri));
+    return question;
 }
 
 enum verdict_kind decide_upgrade(struct router *router, const struct inbound *inbound,
@@ -146,19 +179,12 @@ enum verdict_kind decide_downgrade(struct router *router, const struct inbound *
                                    const struct downgrade *downgrade)
 {
     struct link *weaker = downgrade->weaker;
-    struct question question = {
-        .decision = DECISION_DOWNGRADE,
-        .msg = inbound->msg,
-        .from = &inbound->link,
-        .routed_by = inbound->routed_by,
-        .floor = downgrade->floor,
-        .is_for_flow = inbound->is_for_flow,
-        .to = weaker == &inbound->link ? NULL : weaker,
-        .target = downgrade->uri,
-        .hop = downgrade->hop,
-        .party = &weaker->party,
-        .cause = downgrade->cause,
-    };
+    struct question question = about(DECISION_DOWNGRADE, inbound);
+    aim(&question, weaker, downgrade->uri);
+    question.to = weaker == &inbound->link ? NULL : weaker;
+    question.floor = downgrade->floor;
+    question.hop = downgrade->hop;
+    question.cause = downgrade->cause;
     enum verdict_kind kind = ask(router, &question).verdict->kind;
     if (kind == VERDICT_ALLOW)
         weaker->guard = (struct guard){downgrade->floor, true, downgrade->hop};

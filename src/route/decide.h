@@ -30,6 +30,12 @@ const struct verdict *decide_edits(struct router *router, const struct sip_msg *
 enum verdict_kind decide_upgrade(struct router *router, const struct inbound *inbound,
                                  const struct target *target);
 
+/* on.refer, and on.derive with the request's cause. Each is valid until it is next asked. */
+const struct verdict *decide_refer(struct router *router, const struct inbound *refer,
+                                   const struct link *recipient, const struct sip_uri *target);
+const struct verdict *decide_derive(struct router *router, const struct inbound *inbound,
+                                    const struct sip_uri *target, bool is_from_party);
+
 /* VERDICT_DOUBLE, VERDICT_SINGLE, VERDICT_STAY_OFF or VERDICT_ERROR. */
 enum verdict_kind decide_record_route(struct router *router, const struct inbound *inbound,
                                       const struct target *target);

@@ -17,10 +17,12 @@ static struct str keep(struct hunt *hunt, struct str text)
     return (struct str){copy, copy ? text.len : 0};
 }
 
-static void make_leads(struct hunt *hunt, const struct verdict *verdict)
+/* They go before any that are left. */
+static void add_leads(struct hunt *hunt, const struct verdict *verdict,
+                      const struct sip_msg *diverted)
 {
     struct ranked order[VERDICT_MOST_DESTINATIONS];
-    size_t count = verdict->destination_count;
+    size_t count = hunt->inbound.pinned && !diverted ? 1 : verdict->destination_count;
     for (size_t i = 0; i < count; i++)
         order[i] = (struct ranked){.index = i, .weight = verdict->destinations[i].weight};
     rank_shuffle(order, count, &hunt->router->runtime->random);
@@ -29,29 +31,48 @@ static void make_leads(struct hunt *hunt, const struct verdict *verdict)
     sip_put_escaped_user(&user, verdict->user);
     struct lead lead = {.user = keep(hunt, verdict->user.ptr ? buf_str(&user) : STR_NONE),
                         .zone = keep(hunt, verdict->zone),
-                        .is_proxied = verdict->kind != VERDICT_BRIDGE};
-    hunt->leads = arena_alloc(&hunt->arena, count, sizeof lead);
-    hunt->has_failed |= !hunt->leads || user.overflowed;
-    for (; hunt->leads && hunt->leads_left < count; hunt->leads_left++) {
-        const struct destination *destination =
-            &verdict->destinations[order[hunt->leads_left].index];
-        lead.kind = destination->kind;
-        lead.name = keep(hunt, destination->name);
-        hunt->leads[hunt->leads_left] = lead;
+                        .is_proxied = verdict->kind != VERDICT_BRIDGE,
+                        .diverted = diverted};
+    struct lead *leads = arena_alloc(&hunt->arena, count + hunt->leads_left, sizeof lead);
+    hunt->has_failed |= !leads || user.overflowed;
+    if (!leads)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        const struct destination *destination = &verdict->destinations[order[i].index];
+        leads[i] = lead;
+        leads[i].kind = destination->kind;
+        leads[i].name = keep(hunt, destination->name);
     }
+    for (size_t i = 0; i < hunt->leads_left; i++)
+        leads[count + i] = hunt->leads[i];
+    hunt->leads = leads;
+    hunt->leads_left += count;
+    hunt->floor = security_higher(hunt->floor, verdict->floor);
 }
 
 void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *inbound,
                const struct verdict *verdict, void (*wake)(struct dns_waiter *))
 {
-    enum security arrived = inbound->link.guard.floor;
     *hunt = (struct hunt){.router = router,
+                          .request = inbound->msg,
                           .inbound = *inbound,
-                          .floor = verdict->floor > arrived ? verdict->floor : arrived,
+                          .floor = inbound_floor(inbound),
                           .targets.arena = &hunt->arena,
                           .waiter.wake = wake};
-    hunt->inbound.routed_by = keep(hunt, str_from(inbound->routed_by)).ptr;
-    make_leads(hunt, verdict);
+    struct inbound *own = &hunt->inbound;
+    struct str *texts[] = {&own->parent.call_id, &own->parent.caller, &own->parent.callee,
+                           &own->own_headers};
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        *texts[i] = keep(hunt, *texts[i]);
+    own->routed_by = keep(hunt, str_from(inbound->routed_by)).ptr;
+    add_leads(hunt, verdict, NULL);
+}
+
+void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict)
+{
+    hunt->is_diverted = true;
+    hunt->inbound.routed_by = keep(hunt, str_from(diverted->routed_by)).ptr;
+    add_leads(hunt, verdict, diverted->msg);
 }
 
 void hunt_destroy(struct hunt *hunt)
@@ -67,6 +88,20 @@ static struct str raised_route(struct hunt *hunt, struct str route)
     spelling_put_route(&raised, route, true);
     hunt->has_failed |= raised.overflowed;
     return keep(hunt, buf_str(&raised));
+}
+
+static bool is_diverted(const struct hunt *hunt)
+{
+    return hunt->inbound.msg != hunt->request;
+}
+
+static enum cause cause_of(const struct hunt *hunt)
+{
+    if (is_diverted(hunt))
+        return CAUSE_REDIRECT;
+    if (hunt->inbound.cause != CAUSE_NONE)
+        return hunt->inbound.cause;
+    return hunt->request->method == SIP_REGISTER ? CAUSE_REGISTER : CAUSE_REQUEST;
 }
 
 static bool hold_back(struct hunt *hunt, struct sip_reply refusal)
@@ -85,7 +120,8 @@ static bool choose_scheme(struct hunt *hunt, struct target *target, bool *sips)
                        link_dialect(&target->link, router_site(hunt->router))->knows_sips;
     target->link.guard = (struct guard){.floor = hunt->floor};
     *sips = can_be_sips;
-    if (sip_uri_is_sips(&hunt->inbound.msg->uri))
+    bool inherits_sips = hunt->inbound.parent.floor == SECURITY_SIPS && !is_diverted(hunt);
+    if (sip_uri_is_sips(&hunt->inbound.msg->uri) || inherits_sips)
         return true;
 
     bool wants_sips = target->is_sips || stance == STANCE_REQUIRED || hunt->floor == SECURITY_SIPS;
@@ -152,8 +188,7 @@ static bool meets_floor(struct hunt *hunt, struct target *target)
     if (is_clear_fallback(hunt, target))
         return false;
 
-    enum cause cause = hunt->inbound.msg->method == SIP_REGISTER ? CAUSE_REGISTER : CAUSE_REQUEST;
-    struct downgrade downgrade = {cause, hunt->floor, hop, &target->link, &target->uri};
+    struct downgrade downgrade = {cause_of(hunt), hunt->floor, hop, &target->link, &target->uri};
     enum verdict_kind kind = decide_downgrade(hunt->router, &hunt->inbound, &downgrade);
     hunt->has_failed |= kind == VERDICT_ERROR;
     return kind == VERDICT_ALLOW ||
@@ -172,7 +207,10 @@ static bool open_flow(struct hunt *hunt, struct target *target)
     struct wire *wire = hunt->router->wire;
     if (target->link.party.kind == PARTY_USER)
         return reach_binding(hunt->router, &target->link, &target->uri, target->route, true);
-    return wire->connect(wire, &target->link.flow, &target->identity);
+    return (target->link.flow.connection && wire->is_open(wire, &target->link.flow)) ||
+           (target->identity.name.ptr
+                ? wire->connect(wire, &target->link.flow, &target->identity)
+                : reach_binding(hunt->router, &target->link, &target->uri, target->route, true));
 }
 
 /* The first of a target and its spares that can be tried, or NULL. */
@@ -208,11 +246,14 @@ static void follow_lead(struct hunt *hunt)
     if (!hunt->is_waiting)
         dns_waiter_start(&hunt->waiter, hunt->router->names, hunt->waiter.wake);
     hunt->taken = 0;
+    hunt->is_diverted = false;
+    hunt->inbound.msg = hunt->leads->diverted ? hunt->leads->diverted : hunt->request;
     hunt->is_waiting =
         !targets_gather(&hunt->targets, hunt->router, &hunt->inbound, hunt->leads, &hunt->waiter);
     hunt->has_failed |= hunt->targets.lacked_memory;
     if (hunt->is_waiting)
         return;
+    hunt->inbound.pinned = NULL; /* it was only lent */
     hunt->leads++;
     hunt->leads_left--;
     if (!hunt->was_held_back)

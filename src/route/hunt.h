@@ -5,16 +5,24 @@
 
 #include "route/targets.h"
 
+enum {
+    MOST_DIVERSIONS = 6
+};
+
 /* Lives inside its owner. It keeps nothing of the policy, which a reload may replace meanwhile. */
 struct hunt {
     struct router *router;
-    struct inbound inbound;
+    const struct sip_msg *request; /* as it came */
+    struct inbound inbound;        /* as the latest lead has it */
     enum security floor;
     struct arena arena;
     struct lead *leads;
     size_t leads_left;
     struct targets targets; /* of the latest lead */
     size_t taken;
+    const struct sip_msg *diversions[MOST_DIVERSIONS];
+    size_t diversion_count;
+    bool is_diverted; /* since the latest lead was followed */
 
     struct dns_waiter waiter;
     bool is_waiting;
@@ -27,6 +35,9 @@ struct hunt {
 void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *inbound,
                const struct verdict *verdict, void (*wake)(struct dns_waiter *));
 void hunt_destroy(struct hunt *hunt);
+
+/* Puts another verdict's targets next, for a request that lives in the hunt's arena. */
+void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict);
 
 /* The next group, which lives as long as the hunt. None if it `is_waiting`, or is at its end. */
 size_t hunt_next(struct hunt *hunt, const struct target *group[MOST_TARGETS]);

@@ -7,7 +7,7 @@
 /* The higher its q, the sooner it rings (RFC 3261 section 16.6). */
 static unsigned group_of(const struct binding *binding)
 {
-    return 1000 - binding_q(binding);
+    return 1000 - contact_q(binding->params);
 }
 
 static struct target target_of(const struct aor *aor, const struct binding *binding)

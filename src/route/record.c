@@ -11,10 +11,11 @@ enum {
 /* SQLite takes the object apart, so that its keys are the one list of what a decision has. */
 #define INSERT_DECISION                                                                          \
     "INSERT INTO decision (at, call_id, decision, cause, floor, hop, target, verdict, rule,"     \
-    " location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried)"  \
+    " location, method, sender, sender_name, source, party, to_peer, status, routed_by, tried,"  \
+    " request_call_id)"                                                                          \
     " SELECT ?2, ?3, d->>'decision', d->>'cause', d->>'floor', d->>'hop', d->>'target',"         \
     " d->>'verdict', d->>'rule', d->>'location', d->>'method', d->>'sender', d->>'sender_name'," \
-    " d->>'source', d->>'party', d->>'to_peer', d->>'status', d->>'routed_by', d->'tried'"       \
+    " d->>'source', d->>'party', d->>'to_peer', d->>'status', d->>'routed_by', d->'tried', ?4"   \
     " FROM (SELECT ?1 AS d)"
 
 #define SELECT_DECISIONS                                                                           \
@@ -23,7 +24,7 @@ enum {
     " 'target', target, 'verdict', verdict, 'rule', rule, 'location', location, 'method', method," \
     " 'sender', sender, 'sender_name', sender_name, 'source', source, 'party', party,"             \
     " 'to_peer', to_peer, 'status', status, 'routed_by', routed_by, 'tried', json(tried))"         \
-    " FROM decisions WHERE call_id = ? ORDER BY id"
+    " FROM decisions WHERE call_id = ?1 OR request_call_id = ?1 ORDER BY id"
 
 static json_t *unless_empty(const char *text)
 {
@@ -70,6 +71,12 @@ json_t *record_describe(const struct router *router, const struct question *ques
     /* clang-format on */
 }
 
+/* All that comes of a call is on record with it. */
+static struct str call_id_of(const struct question *question)
+{
+    return question->parent.call_id.ptr ? question->parent.call_id : question->msg->call_id;
+}
+
 static bool submit_row(struct router *router, const struct question *question,
                        const struct ruling *ruling)
 {
@@ -81,7 +88,7 @@ static bool submit_row(struct router *router, const struct question *question,
 
     struct change *change = change_new(DATABASE_MAIN);
     change_add(change, SQL(INSERT_DECISION, SQL_STRING(text), SQL_NUMBER(question->time),
-                           SQL_TEXT(question->msg->call_id)));
+                           SQL_TEXT(call_id_of(question)), SQL_TEXT(question->msg->call_id)));
     free(text);
     return store_submit(router->store, change, NULL, NULL);
 }
@@ -90,7 +97,7 @@ bool record_decision(struct router *router, const struct question *question,
                      const struct ruling *ruling)
 {
     struct log *log = router->runtime->log;
-    struct str call_id = question->msg->call_id;
+    struct str call_id = call_id_of(question);
     if (router->store && !submit_row(router, question, ruling)) {
         log_error(log,
                   "call %.*s: the decision of rule \"%s\" cannot be recorded, so it allows nothing",

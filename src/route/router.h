@@ -9,6 +9,7 @@
 #include "location/location.h"
 #include "net/wire.h"
 #include "route/quota.h"
+#include "route/referrals.h"
 
 struct target;
 
@@ -27,6 +28,7 @@ struct router {
     struct sealer *sealer;
     struct dns_cache *names;
     struct quotas *quotas;
+    struct referrals *referrals;
     struct store *store; /* NULL to record nothing */
     struct wire *wire;
     struct timer tally_timer;
@@ -41,7 +43,20 @@ struct inbound {
     const char *routed_by; /* the rule's name */
     bool is_for_flow;      /* it has a token of route/flows.h */
     bool has_given_us_credentials;
+
+    /* Of one that comes of another call, or concerns one */
+    struct parent parent;
+    enum cause cause; /* for on.downgrade; CAUSE_NONE for that of any request */
+    bool was_referred;
+    const struct link *redirector;
+    const struct target *pinned; /* its one target, whatever the verdict's are */
+    struct str own_headers;      /* whole lines, for that target */
 };
+
+static inline enum security inbound_floor(const struct inbound *inbound)
+{
+    return security_higher(inbound->link.guard.floor, inbound->parent.floor);
+}
 
 static inline const struct site *router_site(const struct router *router)
 {

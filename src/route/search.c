@@ -71,13 +71,21 @@ void search_finish(struct search *search, struct str cancel_headers)
     quota_release(search->meter);
     hunt_destroy(&search->hunt);
     outcome_destroy(&search->outcome);
+    if (search->client)
+        search->client->search = NULL;
+    free(search->own_request);
     free(search);
 }
 
 static void fail(struct search *search, const struct sip_reply *reply)
 {
-    server_txn_respond(search->txn, reply);
+    struct search_client *client = search->client;
+    unsigned status = reply->status;
+    if (search->txn)
+        server_txn_respond(search->txn, reply);
     search_finish(search, STR_NONE);
+    if (client)
+        client->failed(client, status);
 }
 
 static void consider_own(struct search *search, const struct sip_reply *reply)
@@ -160,6 +168,11 @@ static struct sip_reply judge_failure(struct search *search)
     struct hunt *hunt = &search->hunt;
     const struct target *target = search->last_tried;
     search->last_tried = NULL;
+    if (hunt->is_diverted) {
+        hunt_leave_destination(hunt);
+        outcome->is_superseded = true;
+        return SIP_REPLY(0);
+    }
     if (hunt_is_forking(hunt) ? outcome->reply.status >= 600
                               : search->has_rung || refuses_scheme(outcome))
         hunt_leave_destination(hunt);
@@ -185,6 +198,12 @@ static void on_silence_limit(struct timer *timer)
     on_time_limit(CONTAINER_OF(timer, struct search, silence_limit));
 }
 
+/* A 3xx that was followed and led nowhere says less than why it did. */
+static bool is_lost_diversion(const struct search *search)
+{
+    return search->outcome.cause / 100 == 3 && search->outcome.is_superseded;
+}
+
 static void advance(struct search *search)
 {
     struct hunt *hunt = &search->hunt;
@@ -199,8 +218,10 @@ static void advance(struct search *search)
         if (count > 0)
             refusal = start_group(search, group, count);
         else
-            refusal = search->outcome.reply.status && !hunt->has_failed ? search->outcome.reply
-                                                                        : hunt->refusal;
+            refusal =
+                search->outcome.reply.status && !hunt->has_failed && !is_lost_diversion(search)
+                    ? search->outcome.reply
+                    : hunt->refusal;
     }
     if (refusal.status) {
         fail(search, &refusal);
@@ -295,28 +316,77 @@ static void on_cancel(void *owner, const struct sip_msg *cancel)
         fail(search, &SIP_REPLY(487));
 }
 
-void search_start(struct searches *searches, struct server_txn *txn, const struct inbound *inbound,
-                  const struct verdict *verdict, const struct search_ops *ops)
+static struct search *search_new(struct searches *searches, const struct inbound *inbound,
+                                 const struct verdict *verdict, const struct search_ops *ops)
 {
     struct router *router = searches->router;
     struct search *search = malloc(sizeof *search);
+    if (!search)
+        return NULL;
+    *search = (struct search){.searches = searches, .ops = ops, .timeouts = verdict->timeouts};
+    list_init(&search->branches);
+    table_add(&searches->by_request, &search->node, request_key(searches, inbound->msg));
+    hunt_init(&search->hunt, router, inbound, verdict, on_names_found);
+    if (inbound->msg->method == SIP_INVITE)
+        search->meter = quota_take(router->quotas, router_site(router), &inbound->link);
+    return search;
+}
+
+static void use_request(struct hunt *hunt, const struct sip_msg *copy)
+{
+    if (hunt->inbound.msg == hunt->request)
+        hunt->inbound.msg = copy;
+    hunt->request = copy;
+}
+
+void search_start(struct searches *searches, struct server_txn *txn, const struct inbound *inbound,
+                  const struct verdict *verdict, const struct search_ops *ops)
+{
+    struct search *search = search_new(searches, inbound, verdict, ops);
     if (!search) {
         server_txn_respond(txn, &SIP_REPLY(500));
         return;
     }
-    *search = (struct search){
-        .searches = searches, .ops = ops, .txn = txn, .timeouts = verdict->timeouts};
-    list_init(&search->branches);
-    table_add(&searches->by_request, &search->node, request_key(searches, inbound->msg));
-    hunt_init(&search->hunt, router, inbound, verdict, on_names_found);
-    search->hunt.inbound.msg = server_txn_request(txn);
-
+    search->txn = txn;
+    use_request(&search->hunt, server_txn_request(txn));
     if (inbound->msg->method == SIP_INVITE) {
-        search->meter = quota_take(router->quotas, router_site(router), &inbound->link);
         server_txn_on_cancel(txn, on_cancel, search);
         server_txn_respond(txn, &SIP_REPLY(100));
     }
     advance(search);
+}
+
+/* False without memory, and then the search has failed. */
+static bool take_client(struct search *search, struct search_client *client)
+{
+    search->client = client;
+    client->search = search;
+    search->own_request = sip_msg_copy(search->hunt.request);
+    if (!search->own_request) {
+        fail(search, &SIP_REPLY(500));
+        return false;
+    }
+    use_request(&search->hunt, search->own_request);
+    return true;
+}
+
+void search_start_for(struct search_client *client, struct searches *searches,
+                      const struct inbound *inbound, const struct verdict *verdict,
+                      const struct search_ops *ops)
+{
+    struct search *search = search_new(searches, inbound, verdict, ops);
+    if (!search)
+        client->failed(client, 500);
+    else if (take_client(search, client))
+        advance(search);
+}
+
+void search_hand_over(struct search *search, struct search_client *client)
+{
+    if (!take_client(search, client))
+        return;
+    server_txn_respond(search->txn, &SIP_REPLY(487));
+    search->txn = NULL;
 }
 
 bool searches_init(struct searches *searches, struct router *router)

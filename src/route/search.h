@@ -44,11 +44,19 @@ struct search_ops {
     bool (*cancel)(struct branch *branch, const struct sip_msg *cancel);
 };
 
+/* In place of a sender's transaction, for a request of our own making. */
+struct search_client {
+    struct search *search; /* NULL once that is over */
+    void (*failed)(struct search_client *client, unsigned status);
+};
+
 struct search {
     struct table_node node;
     struct searches *searches;
     const struct search_ops *ops;
-    struct server_txn *txn;
+    struct server_txn *txn; /* NULL if it has a client */
+    struct search_client *client;
+    struct sip_msg *own_request; /* then */
     struct hunt hunt;
     struct meter *meter; /* a call's, with its sender; owned */
     struct list branches;
@@ -73,6 +81,13 @@ bool searches_have(const struct searches *searches, const struct sip_msg *reques
 
 void search_start(struct searches *searches, struct server_txn *txn, const struct inbound *inbound,
                   const struct verdict *verdict, const struct search_ops *ops);
+
+void search_start_for(struct search_client *client, struct searches *searches,
+                      const struct inbound *inbound, const struct verdict *verdict,
+                      const struct search_ops *ops);
+
+/* Gives the sender 487, and goes on for the client. */
+void search_hand_over(struct search *search, struct search_client *client);
 
 static inline const struct link *search_sender(const struct search *search)
 {

@@ -70,6 +70,10 @@ bool targets_gather(struct targets *targets, struct router *router, const struct
     targets->count = 0;
     targets->refusal = 503;
     targets->is_fork = false;
+    if (inbound->pinned && !lead->diverted) {
+        gathering_add(&gathering, inbound->pinned);
+        return true;
+    }
     if (gatherers[lead->kind](&gathering))
         return true;
     targets->count = 0;

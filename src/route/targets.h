@@ -30,6 +30,7 @@ struct lead {
     struct str user; /* as a URI has it, in place of the request's; or absent */
     struct str zone; /* or absent */
     bool is_proxied;
+    const struct sip_msg *diverted; /* the request as a 3xx has changed it, or NULL */
 };
 
 struct targets {

@@ -68,6 +68,15 @@ void sdp_put_continuing(struct buf *out, struct str sdp, struct str earlier)
     }
 }
 
+void sdp_put_off_hold(struct buf *out, struct str sdp)
+{
+    while (sdp.len > 0) {
+        struct str line = next_line(&sdp);
+        bool is_held = str_equal(line, STR("a=recvonly")) || str_equal(line, STR("a=inactive"));
+        BUF_PUT(out, is_held ? STR("a=sendrecv") : line, "\r\n");
+    }
+}
+
 /* A secure stream would need a key, so it is declined with port 0 (RFC 3264 section 6). */
 static void put_idle_stream(struct buf *out, struct str line)
 {

@@ -13,6 +13,9 @@ bool sdp_succeeds(struct str sdp, struct str earlier);
 /* Writes it with the o= line of `earlier`, in the next version if it says anything else. */
 void sdp_put_continuing(struct buf *out, struct str sdp, struct str earlier);
 
+/* Writes it less the directions with which it answered someone else's hold. */
+void sdp_put_off_hold(struct buf *out, struct str sdp);
+
 /* Writes an answer that accepts each stream and neither sends nor receives on it. */
 void sdp_put_idle_answer(struct buf *out, struct str offer, uint32_t id);
 

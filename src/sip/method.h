@@ -35,7 +35,17 @@ static inline bool sip_method_needs_dialog(enum sip_method method)
 static inline bool sip_method_has_target(enum sip_method method)
 {
     return method == SIP_INVITE || method == SIP_UPDATE || method == SIP_SUBSCRIBE ||
-           method == SIP_NOTIFY;
+           method == SIP_NOTIFY || method == SIP_REFER;
+}
+
+static inline bool sip_method_subscribes(enum sip_method method)
+{
+    return method == SIP_SUBSCRIBE || method == SIP_REFER;
+}
+
+static inline bool sip_method_makes_dialog(enum sip_method method)
+{
+    return method == SIP_INVITE || sip_method_subscribes(method);
 }
 
 #endif

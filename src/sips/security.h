@@ -31,6 +31,11 @@ enum security security_floor_of(const struct sip_msg *request, enum transport tr
 /* Whether a request inside a dialog offers a sip Contact on a side that is held to sips. */
 bool security_weakens_target(const struct guard *guard, const struct sip_msg *request);
 
+static inline enum security security_higher(enum security a, enum security b)
+{
+    return a > b ? a : b;
+}
+
 /* The weakest hop that the guard lets through. */
 static inline enum security guard_minimum(const struct guard *guard)
 {

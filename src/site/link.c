@@ -27,6 +27,12 @@ const char *party_name(const struct party *party)
     return party->kind == PARTY_USER ? party->user.text : party->peer;
 }
 
+bool party_equal(const struct party *a, const struct party *b)
+{
+    return a->kind == b->kind && a->kind != PARTY_STRANGER &&
+           strcmp(party_name(a), party_name(b)) == 0;
+}
+
 const struct zone *link_zone(const struct link *link, const struct site *site)
 {
     return site_zone(site, str_from(link->flow.listener->zone));

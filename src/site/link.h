@@ -43,6 +43,15 @@ const char *party_kind_name(enum party_kind kind);
 /* As the weaker side of a downgrade: "phone", "peer" or "other". */
 const char *party_role_name(const struct party *party);
 
+/* Two strangers never are. */
+bool party_equal(const struct party *a, const struct party *b);
+
+/* What requests on this link go as. */
+static inline enum security link_hop(const struct link *link)
+{
+    return security_of_hop(flow_transport(&link->flow), link->spelling.sips);
+}
+
 /* False for a phone on its own flow, whatever its messages claim. */
 static inline bool party_may_be_proxy(const struct party *party)
 {

@@ -159,14 +159,13 @@ def test_a_setting_that_is_not_built_is_refused(site, setting):
     ('on.request "r" { when = { hop = "tls" }, deny() }', "on.request has no fact hop"),
     ('on.request "r" { when = { from_peer = "pbz" }, deny() }', 'did you mean "pbx"'),
     ('on.request "r" { bridge "pxb" }', 'unknown peer "pxb"; did you mean "pbx"'),
-    ('on.request "r" { allow() }', "allow is a verdict of on.downgrade and on.upgrade, not of"),
+    ('on.request "r" { allow() }', "on.downgrade and on.upgrade, not of on.request"),
     ('on.request "r" { deny }', "deny needs its parentheses"),
     ('on.request "r" { deny(200) }', "from 400 to 699"),
     ('on.request "r" { when = { user = "1" } }', "exactly one verdict"),
     ('on.request { deny() }', "needs a name first"),
     ('on.reqest "r" { deny() }', 'did you mean "request"'),
-    ('on.request "r" { transfer() }', "the verdict transfer is not built yet"),
-    ('on.refer "r" { deny() }', "on.refer is not built yet"),
+    ('on.request "r" { codecs() }', "the verdict codecs is not built yet"),
 ])
 def test_a_wrong_rule(site, rule, complaint):
     site.peer("pbx")

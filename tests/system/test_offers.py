@@ -44,7 +44,7 @@ def test_100rel_and_timer_are_offered_whether_or_not_the_caller_did(ends):
     pbx, carrier = ends
     pbx.invite(URI)
     invite = carrier.expect("INVITE")
-    assert set(invite.items("Supported")) == {"100rel", "timer"}
+    assert set(invite.items("Supported")) >= {"100rel", "timer"}
     assert (invite["Session-Expires"], invite["Min-SE"]) == ("1800", "90")
     assert invite.get("Require") is None
 

@@ -1,0 +1,32 @@
+/* The REFERs that we have relayed, for as long as the INVITE that one asks for may still come. */
+#ifndef LIMEN_ROUTE_REFERRALS_H
+#define LIMEN_ROUTE_REFERRALS_H
+
+#include "base/runtime.h"
+#include "base/table.h"
+#include "policy/question.h"
+
+struct referrals {
+    struct runtime *runtime;
+    struct table by_errand;
+};
+
+/* What a REFER asks of its recipient. */
+struct referred {
+    const struct link *recipient;
+    const struct sip_uri *target;
+    struct str call_id; /* of the dialog to replace or join, or absent */
+};
+
+MUST_CHECK bool referrals_init(struct referrals *referrals, struct runtime *runtime);
+void referrals_destroy(struct referrals *referrals);
+
+/* `parent` is what that INVITE inherits. False without memory. */
+MUST_CHECK bool referrals_add(struct referrals *referrals, const struct referred *referred,
+                              const struct parent *parent);
+
+/* Valid until the loop next turns; or NULL. */
+const struct parent *referrals_find(const struct referrals *referrals,
+                                    const struct referred *referred);
+
+#endif
