@@ -111,7 +111,7 @@ def test_peers_on_one_host_differ_by_port(site):
     ("return undefined_name", 'border.lua:2: undefined global "undefined_name"'),
     ("return req.usr", 'border.lua:2: unknown fact "usr"; did you mean "user"'),
     ('return bridge "nowhere"', 'border.lua:1: unknown peer "nowhere"'),
-    ("return allow()", "border.lua:1: allow is a verdict of on.downgrade"),
+    ("return allow()", "border.lua:1: allow is a verdict of on.derive"),
     ('return { kind = "bridge", registered = true }', "a rule gives a verdict"),
     ("while true do end", "border.lua:2: the (instruction|time) budget is spent"),
 ])
