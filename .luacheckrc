@@ -7,7 +7,7 @@ stds.limen = {
   read_globals = {
     "domain", "database", "tls", "zone", "peer", "numbering", "name_servers", "signing", "policy", "on", "test",
     "accept", "forward", "bridge", "proxy", "redirect", "allow", "deny", "next_target", "stop",
-    "double", "single", "stay_off", "registered", "dns", "flow",
+    "relay", "transfer", "double", "single", "stay_off", "registered", "dns", "flow",
     "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",
     "clock", "lookup", "e164", "escape", "quote",
   },

@@ -8,7 +8,7 @@
 ---@alias Transport "udp"|"tcp"|"tls"
 ---@alias Sender "peer"|"user"|"stranger"
 ---@alias Party "phone"|"peer"|"other"
----@alias Cause "request"|"contact"|"register"|"redirect"
+---@alias Cause "request"|"contact"|"register"|"redirect"|"refer"|"replaces"|"join"|"3pcc"
 ---@alias Stance "required"|"optional"|"refused"
 ---@alias DialectName "rfc5630"|"sip_over_tls"|"rfc3261"|"draft"
 ---@alias Weekday "mon"|"tue"|"wed"|"thu"|"fri"|"sat"|"sun"
@@ -145,7 +145,11 @@ function numbering(plan) end
 ---@field floor Floor
 ---@field to_flow boolean it has a flow token of ours
 ---@field sides_differ boolean? in on.record_route
----@field depth integer
+---@field depth integer how many transfers led to it
+---@field parent_caller string?
+---@field parent_callee string?
+---@field referred boolean a REFER that we relayed asked for it
+---@field own_dialog boolean? in on.derive
 ---@field time string "18:30"
 ---@field weekday Weekday
 ---@field date string "2026-12-24"
@@ -156,6 +160,7 @@ function numbering(plan) end
 ---@field cause Cause?
 ---@field target_user string?
 ---@field target_domain string?
+---@field target_scheme string?
 
 ---@class When
 ---@field method Patterns?
@@ -185,6 +190,10 @@ function numbering(plan) end
 ---@field to_flow boolean?
 ---@field sides_differ boolean?
 ---@field depth integer|integer[]?
+---@field parent_caller Patterns?
+---@field parent_callee Patterns?
+---@field referred boolean?
+---@field own_dialog boolean?
 ---@field time string|string[]? such as "18:00-08:00"
 ---@field weekday Weekday|Weekday[]?
 ---@field date Patterns?
@@ -195,6 +204,7 @@ function numbering(plan) end
 ---@field cause Cause|Cause[]?
 ---@field target_user Patterns?
 ---@field target_domain Patterns?
+---@field target_scheme Patterns?
 
 ---@class Verdict
 ---@alias RuleFunction fun(req: Request): Verdict?, ...
@@ -210,6 +220,8 @@ function numbering(plan) end
 ---@field request Decision bridge(), proxy(), redirect() or deny()
 ---@field downgrade Decision allow() or deny()
 ---@field upgrade Decision allow() or deny()
+---@field refer Decision relay(), transfer() or deny()
+---@field derive Decision allow() or deny()
 ---@field record_route Decision double(), single() or stay_off()
 ---@field failure Decision next_target() or stop()
 ---@field send Decision any number of edits
@@ -235,6 +247,14 @@ function stay_off() end
 
 ---@return Verdict
 function allow() end
+
+---Passes a REFER to the other party.
+---@return Verdict
+function relay() end
+
+---Carries out a REFER here.
+---@return Verdict
+function transfer() end
 
 ---@return Verdict
 function next_target() end
