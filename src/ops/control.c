@@ -156,12 +156,21 @@ struct control *control_open(struct loop *loop, const char *database, command_ha
     return NULL;
 }
 
+/* The loop has stopped, so an answer that is still queued gets one try. */
+static void end_session_at_once(struct session *session)
+{
+    struct evbuffer *output = bufferevent_get_output(session->stream);
+    if (evbuffer_unfreeze(output, true) == 0)
+        (void)evbuffer_write(output, bufferevent_getfd(session->stream));
+    end_session(session);
+}
+
 void control_close(struct control *control)
 {
     if (!control)
         return;
     for (struct list *node; (node = list_pop(&control->sessions));)
-        end_session(CONTAINER_OF(node, struct session, node));
+        end_session_at_once(CONTAINER_OF(node, struct session, node));
     timer_stop(&control->pause);
     evconnlistener_free(control->listener);
     if (unlink(control->path.text) != 0)
