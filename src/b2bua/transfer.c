@@ -35,24 +35,6 @@ static struct transfer *transfer_of(struct summons *summons)
     return CONTAINER_OF(summons, struct transfer, summons);
 }
 
-void transfer_abandon(struct transfer *transfer)
-{
-    if (transfer->call)
-        transfer->call->transfer = NULL;
-    summons_stop(&transfer->summons);
-    half_release(&transfer->transferee, &SIP_NO_CONTENT);
-    list_remove(&transfer->node);
-    free((void *)transfer->refer.msg);
-    free(transfer->storage);
-    free(transfer);
-}
-
-void transfers_abandon_all(struct b2bua *b2bua)
-{
-    for (struct list *node; (node = list_pop(&b2bua->transfers));)
-        transfer_abandon(CONTAINER_OF(node, struct transfer, node));
-}
-
 /* RFC 3515 section 2.4.5. The status alone, so that nothing of the target's side shows. */
 static void report(struct transfer *transfer, unsigned status)
 {
@@ -67,6 +49,27 @@ static void report(struct transfer *transfer, unsigned status)
     BUF_PUT(&body, "SIP/2.0 ", status, " ", sip_status_phrase(status), "\r\n");
     struct sip_content content = {buf_str(&headers), buf_str(&body), false};
     request_send(transfer->transferor, &OUTGOING("NOTIFY", content), NULL, NULL);
+}
+
+void transfer_abandon(struct transfer *transfer)
+{
+    /* A BYE does not end the subscription (RFC 5057 section 4.1). */
+    if (transfer->last_status && sip_is_provisional(transfer->last_status))
+        report(transfer, 487);
+    if (transfer->call)
+        transfer->call->transfer = NULL;
+    summons_stop(&transfer->summons);
+    half_release(&transfer->transferee, &SIP_NO_CONTENT);
+    list_remove(&transfer->node);
+    free((void *)transfer->refer.msg);
+    free(transfer->storage);
+    free(transfer);
+}
+
+void transfers_abandon_all(struct b2bua *b2bua)
+{
+    for (struct list *node; (node = list_pop(&b2bua->transfers));)
+        transfer_abandon(CONTAINER_OF(node, struct transfer, node));
 }
 
 static void on_progress(struct summons *summons, unsigned status)
