@@ -302,3 +302,45 @@ def test_d1_joining_a_secure_call_with_a_clear_one_needs_a_grant(site, secure_on
     else:
         for each in call, second:
             hang_up(each.caller, each.callee)
+
+
+def test_d1_a_clear_call_that_still_rings_is_held_to_the_floor(site):
+    alice, bob, carol, call = begin(site, first=SECURE)
+    sent = bob.invite(CAROL)
+    invite = carol.expect("INVITE")
+    carol.respond(invite, 180)
+    refer(call.callee, replacing(Dialog.placed(bob, bob.expect(180))))
+    bob.expect_failure(sent, 487)
+    pick_up(carol, invite)
+    dismissed(carol)
+    hear(bob, 403)
+    hang_up(call.caller, call.callee)
+
+
+def test_both_hang_up_while_the_target_rings(site):
+    alice, bob, carol, call = begin(site)
+    refer(call.callee, CAROL)
+    invite = ring(carol, bob)
+    leave(call.callee)
+    leave(call.caller)
+    assert carol.expect("CANCEL").branch == invite.branch
+
+
+def test_one_transfer_at_a_time(site):
+    alice, bob, carol, call = begin(site)
+    refer(call.callee, CAROL)
+    invite = ring(carol, bob)
+    for dialog in call.caller, call.callee:
+        refer(dialog, CAROL, 491)
+    pick_up(carol, invite)
+    hear(bob, 200)
+
+
+def test_a_transferee_that_refuses_the_new_media_ends_the_call(site):
+    alice, bob, carol, call = begin(site)
+    refer(call.callee, CAROL)
+    pick_up(carol, carol.expect("INVITE"))
+    alice.respond(alice.expect("INVITE"), 488)
+    alice.expect("ACK")
+    for agent in alice, carol:
+        assert "cause=488" in agent.expect("BYE")["Reason"]

@@ -2,6 +2,7 @@
 import json
 import math
 import os
+import re
 import socket
 import struct
 import wave
@@ -113,6 +114,20 @@ algorithm={algorithm}
         self.process.type("resume")
         self.expect_call()
 
+    def transfer(self, uri):
+        self.process.type(f"transfer {uri}")
+
+    def join_calls(self):
+        """An attended transfer of its first call to its second."""
+        self.process.type("transfer 1 --to-call 2")
+
+    def calls(self):
+        """The state of each call that it has."""
+        mark = self.process.type("calls")
+        self.process.type("status register")
+        table = self.process.wait_for(r"(?s)(Call states|No active call).*?registered", mark)[0]
+        return re.findall(r"(?m)^\d+ *\|[^|]*\| *(\w+)", table)
+
     def expect_held(self):
         self.expect("Call .* has been paused by")
 
@@ -184,6 +199,9 @@ module_app ctrl_tcp.so
     def resume(self):
         self.command("resume")
         self._expect_description("answer", "sendrecv")
+
+    def transfer(self, uri):
+        self.command("transfer", uri)
 
     def expect_held(self):
         self._expect_description("offer", "recvonly")
