@@ -66,7 +66,7 @@ void branch_take_failure(struct branch *branch, unsigned status, const struct si
     struct sip_reply reply = response ? crossing_reply(&back, &scratch) : SIP_REPLY(status);
     if (response && status / 100 == 3 && !branch->search->hunt.inbound.own_headers.ptr) {
         struct sip_reply refusal =
-            diversion_follow(&branch->search->hunt, branch->target, response);
+            diversion_follow(&branch->search->hunt, branch->target, response, false);
         reply = refusal.status ? refusal : reply;
     }
     branch_fail(branch, status, response ? &reply : NULL);

@@ -1,5 +1,6 @@
 #include "proxy/fork.h"
 
+#include "route/diversion.h"
 #include "sip/body.h"
 #include "sip/status.h"
 
@@ -87,6 +88,11 @@ void fork_take_response(struct branch *branch, unsigned status, const struct sip
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct sip_reply reply =
         response && status > 100 ? fork_reply(branch, response, &scratch) : SIP_REPLY(status);
+    if (response && status / 100 == 3 && response->method != SIP_REGISTER) {
+        struct sip_reply refusal =
+            diversion_follow(&branch->search->hunt, branch->target, response, true);
+        reply = refusal.status ? refusal : reply;
+    }
     if (!sip_is_provisional(status)) {
         branch->attempt = NULL;
         branch_fail(branch, status, response ? &reply : NULL);

@@ -8,19 +8,19 @@ struct contact {
     unsigned q;
 };
 
-/* The lowest q first, since each is put in front of those before it. */
-static size_t read_contacts(const struct sip_msg *response,
-                            struct contact contacts[MOST_DIVERSIONS])
+/* The best `most` of them, the highest q first. */
+static size_t read_contacts(const struct sip_msg *response, size_t most,
+                            struct contact contacts[MOST_DIVERSIONS + 1])
 {
     size_t count = 0;
     struct sip_cursor cursor = sip_cursor(response, SIP_H_CONTACT);
-    for (struct sip_address address;
-         count < MOST_DIVERSIONS && sip_next_address(&cursor, &address);) {
+    for (struct sip_address address; sip_next_address(&cursor, &address);) {
         struct contact contact = {address.uri, contact_q(address.params)};
-        size_t at = count++;
-        for (; at > 0 && contacts[at - 1].q >= contact.q; at--)
+        size_t at = count;
+        for (; at > 0 && contacts[at - 1].q < contact.q; at--)
             contacts[at] = contacts[at - 1];
         contacts[at] = contact;
+        count += count < most;
     }
     return count;
 }
@@ -54,12 +54,13 @@ static bool has_been_tried(const struct hunt *hunt, const struct sip_uri *uri)
 /* The sender alone may make a sip request into a sips one (RFC 5630 section 5.3). */
 static bool can_be_followed(const struct hunt *hunt, const struct sip_uri *uri)
 {
-    return uri->scheme != SIP_SCHEME_OTHER &&
-           (!sip_uri_is_sips(uri) || hunt->floor != SECURITY_CLEAR);
+    bool is_sips =
+        sip_uri_is_sips(&hunt->request->uri) || hunt->inbound.parent.floor == SECURITY_SIPS;
+    return uri->scheme != SIP_SCHEME_OTHER && (is_sips || !sip_uri_is_sips(uri));
 }
 
 static struct sip_reply follow(struct hunt *hunt, const struct target *target,
-                               const struct sip_uri *uri)
+                               const struct sip_uri *uri, bool is_proxied)
 {
     struct inbound asking = hunt->inbound;
     asking.cause = CAUSE_REDIRECT;
@@ -81,19 +82,24 @@ static struct sip_reply follow(struct hunt *hunt, const struct target *target,
         return SIP_REPLY(500);
     hunt->diversions[hunt->diversion_count++] = asking.msg;
     verdict = decide_request(hunt->router, &asking);
-    if (verdict->kind == VERDICT_BRIDGE || verdict->kind == VERDICT_PROXY)
-        hunt_divert(hunt, &asking, verdict);
+
+    /* A proxy would show what a rule that bridges means to hide. */
+    if (verdict->kind == VERDICT_PROXY || (verdict->kind == VERDICT_BRIDGE && !is_proxied))
+        hunt_divert(hunt, &asking, verdict, is_proxied);
     return SIP_REPLY(verdict_refuses(verdict) ? verdict->status : 0);
 }
 
 struct sip_reply diversion_follow(struct hunt *hunt, const struct target *target,
-                                  const struct sip_msg *response)
+                                  const struct sip_msg *response, bool is_proxied)
 {
-    struct contact contacts[MOST_DIVERSIONS];
+    struct contact contacts[MOST_DIVERSIONS + 1];
     struct sip_reply refusal = SIP_REPLY(0);
-    size_t count = response->status <= 302 ? read_contacts(response, contacts) : 0;
-    for (size_t i = 0; i < count; i++) {
-        struct sip_reply own = follow(hunt, target, &contacts[i].uri);
+    size_t room = MOST_DIVERSIONS - hunt->diversion_count;
+    size_t count = response->status <= 302 ? read_contacts(response, room ? room : 1, contacts) : 0;
+
+    /* The best goes last, since each is put in front of those before it. */
+    for (size_t i = count; i-- > 0;) {
+        struct sip_reply own = follow(hunt, target, &contacts[i].uri, is_proxied);
         refusal = own.status ? own : refusal;
     }
     return refusal;

@@ -8,6 +8,6 @@
 /* Puts the Contacts that the rules allow next in the hunt. If they allow none, the reply is what
  * the sender gets, or has no status for the 3xx itself. */
 struct sip_reply diversion_follow(struct hunt *hunt, const struct target *target,
-                                  const struct sip_msg *response);
+                                  const struct sip_msg *response, bool is_proxied);
 
 #endif

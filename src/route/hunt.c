@@ -19,7 +19,7 @@ static struct str keep(struct hunt *hunt, struct str text)
 
 /* They go before any that are left. */
 static void add_leads(struct hunt *hunt, const struct verdict *verdict,
-                      const struct sip_msg *diverted)
+                      const struct sip_msg *diverted, bool is_proxied)
 {
     struct ranked order[VERDICT_MOST_DESTINATIONS];
     size_t count = hunt->inbound.pinned && !diverted ? 1 : verdict->destination_count;
@@ -31,7 +31,7 @@ static void add_leads(struct hunt *hunt, const struct verdict *verdict,
     sip_put_escaped_user(&user, verdict->user);
     struct lead lead = {.user = keep(hunt, verdict->user.ptr ? buf_str(&user) : STR_NONE),
                         .zone = keep(hunt, verdict->zone),
-                        .is_proxied = verdict->kind != VERDICT_BRIDGE,
+                        .is_proxied = is_proxied,
                         .diverted = diverted};
     struct lead *leads = arena_alloc(&hunt->arena, count + hunt->leads_left, sizeof lead);
     hunt->has_failed |= !leads || user.overflowed;
@@ -65,14 +65,15 @@ void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *i
     for (size_t i = 0; i < COUNT_OF(texts); i++)
         *texts[i] = keep(hunt, *texts[i]);
     own->routed_by = keep(hunt, str_from(inbound->routed_by)).ptr;
-    add_leads(hunt, verdict, NULL);
+    add_leads(hunt, verdict, NULL, verdict->kind != VERDICT_BRIDGE);
 }
 
-void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict)
+void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict,
+                 bool is_proxied)
 {
     hunt->is_diverted = true;
     hunt->inbound.routed_by = keep(hunt, str_from(diverted->routed_by)).ptr;
-    add_leads(hunt, verdict, diverted->msg);
+    add_leads(hunt, verdict, diverted->msg, is_proxied);
 }
 
 void hunt_destroy(struct hunt *hunt)

@@ -37,7 +37,8 @@ void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *i
 void hunt_destroy(struct hunt *hunt);
 
 /* Puts another verdict's targets next, for a request that lives in the hunt's arena. */
-void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict);
+void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct verdict *verdict,
+                 bool is_proxied);
 
 /* The next group, which lives as long as the hunt. None if it `is_waiting`, or is at its end. */
 size_t hunt_next(struct hunt *hunt, const struct target *group[MOST_TARGETS]);

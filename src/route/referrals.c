@@ -47,7 +47,7 @@ static void on_expiry(struct timer *timer)
     destroy(&CONTAINER_OF(timer, struct referral, expiry)->node);
 }
 
-/* A second REFER for the same target cannot lower the floor that the first one left. */
+/* A second REFER for the same target cannot lower the floor or depth that the first one left. */
 bool referrals_add(struct referrals *referrals, const struct referred *referred,
                    const struct parent *parent)
 {
@@ -64,7 +64,9 @@ bool referrals_add(struct referrals *referrals, const struct referred *referred,
         return false;
     }
     if (earlier) {
-        own->floor = security_higher(own->floor, referral_at(earlier)->parent.floor);
+        const struct parent *first = &referral_at(earlier)->parent;
+        own->floor = security_higher(own->floor, first->floor);
+        own->depth = own->depth > first->depth ? own->depth : first->depth;
         destroy(earlier);
     }
     table_add(&referrals->by_errand, &referral->node, key);
