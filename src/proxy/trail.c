@@ -21,6 +21,7 @@ struct trail {
     struct table_node node;
     struct table_node by_call;
     struct proxy *proxy;
+    uint64_t number;
     unsigned depth;
     struct link caller;
     struct link callee;
@@ -77,7 +78,7 @@ bool trail_begin(struct proxy *proxy, const struct inbound *inbound, struct seal
                             .callee = seal->to,
                             .is_call = inbound->msg->method == SIP_INVITE,
                             .latest_end = runtime->timers.now + life};
-    seal->trail = ++proxy->last_trail;
+    seal->trail = trail->number = ++proxy->last_trail;
     table_add(&proxy->trails, &trail->node, seal->trail);
     table_add(&proxy->calls, &trail->by_call, HASH(runtime->hasher, inbound->msg->call_id));
     end_after(trail, life);
@@ -185,17 +186,38 @@ void trail_follow(struct proxy *proxy, const struct seal *seal)
     trail->callee = seal->is_from_caller ? seal->to : seal->from;
 }
 
+static const struct trail *oldest_with_key(const struct proxy *proxy, uint64_t key)
+{
+    const struct trail *oldest = NULL;
+    TABLE_EACH_WITH_KEY (node, &proxy->calls, key) {
+        const struct trail *trail = CONTAINER_OF(node, struct trail, by_call);
+        if (!oldest || trail->number < oldest->number)
+            oldest = trail;
+    }
+    return oldest;
+}
+
+/* A fork, or a spiral through a peer. Anyone else has only copied the Call-ID. */
+static bool is_same_call(const struct trail *trail, const struct trail *oldest)
+{
+    return party_equal(&trail->caller.party, &oldest->caller.party) ||
+           trail->caller.party.kind == PARTY_PEER;
+}
+
 bool trail_describe(const struct proxy *proxy, const struct party *party, struct parent *parent)
 {
     bool is_party = false;
     uint64_t key = HASH(proxy->router->runtime->hasher, parent->call_id);
+    const struct trail *oldest = oldest_with_key(proxy, key);
     TABLE_EACH_WITH_KEY (node, &proxy->calls, key) {
         const struct trail *trail = CONTAINER_OF(node, struct trail, by_call);
-        parent->caller = str_from(party_name(&trail->caller.party));
-        parent->callee = str_from(party_name(&trail->callee.party));
         parent->floor = security_higher(
             parent->floor, security_higher(trail->caller.guard.floor, trail->callee.guard.floor));
-        parent->depth = trail->depth;
+        if (!is_same_call(trail, oldest))
+            continue;
+        parent->caller = str_from(party_name(&trail->caller.party));
+        parent->callee = str_from(party_name(&trail->callee.party));
+        parent->depth = parent->depth > trail->depth ? parent->depth : trail->depth;
         is_party |=
             party_equal(party, &trail->caller.party) || party_equal(party, &trail->callee.party);
     }

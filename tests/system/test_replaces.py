@@ -73,6 +73,16 @@ def test_by_default_only_a_party_may(site, role, header):
     assert_is_up(call)
 
 
+@ROLES
+def test_a_call_with_a_copied_call_id_does_not_make_one_a_party(site, role):
+    start(site, role)
+    alice, bob, carol, dave = phones(site, "alice", "bob", "carol", "dave")
+    call = connect(alice, bob, "sip:bob@example.com")
+    connect(carol, dave, "sip:dave@example.com", {"Call-ID": call.sent["Call-ID"]})
+    carol.expect_failure(carol.invite("sip:bob@example.com", {"Replaces": name_in(call)}), 403)
+    assert_is_up(call)
+
+
 @HEADERS
 def test_no_match_gets_481(site, header):
     start(site)
