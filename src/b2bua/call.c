@@ -100,6 +100,8 @@ static void on_request(void *owner, struct leg *leg, struct server_txn *txn)
         renegotiate_by_offer(call, leg, txn);
     else if (method == SIP_REFER)
         refer_within_call(call, leg, txn);
+    else if (method == SIP_SUBSCRIBE)
+        refer_route_subscribe(call, leg, txn);
     else
         relay_between(call->b2bua, txn, leg, call_other_leg(call, leg));
 }

@@ -15,6 +15,7 @@ struct introduction {
     struct parent parent; /* whose `caller` and `callee` are the two URIs */
     char *storage;        /* of that */
     struct half first;    /* once it has answered */
+    millis max_duration;  /* the first party's */
     introduction_handler *handler;
     void *owner;
 };
@@ -117,7 +118,8 @@ static void on_answered(struct summons *summons, struct half *half, millis max_d
                                               .ended = on_first_ended};
     struct introduction *introduction = CONTAINER_OF(summons, struct introduction, summons);
     if (introduction->first.leg) {
-        unsigned status = join(introduction, half, max_duration);
+        millis first = introduction->max_duration;
+        unsigned status = join(introduction, half, first < max_duration ? first : max_duration);
         finish(introduction, status, status == 200 ? STR_NONE : introduction->parent.callee);
         return;
     }
@@ -125,6 +127,7 @@ static void on_answered(struct summons *summons, struct half *half, millis max_d
     /* It is one call, and the second search counts it. */
     introduction->first = (struct half){half->leg, half->meter, NULL};
     quota_release(half->sponsor);
+    introduction->max_duration = max_duration;
     introduction->parent.floor = half->leg->link.guard.floor;
     leg_adopt(half->leg, &waiting, introduction);
     summon_next(introduction);

@@ -44,6 +44,11 @@ bool naming_find(const struct b2bua *b2bua, const struct dialog_name *name, stru
     return named->call != NULL;
 }
 
+bool naming_is_private(const struct leg *leg)
+{
+    return call_other_leg(call_of(leg), leg)->link.is_denied_identity;
+}
+
 struct dialog_name naming_for_party(const struct leg *leg, bool is_early_only, struct buf *scratch)
 {
     const struct dialog *dialog = &leg->dialog;
@@ -56,8 +61,9 @@ struct dialog_name naming_for_other(const struct b2bua *b2bua, const struct leg 
                                     struct buf *scratch)
 {
     struct dialog_name name = naming_for_party(leg, is_early_only, scratch);
-    if (strcmp(leg->link.flow.listener->zone, other->flow.listener->zone) != 0 &&
-        link_is_revealed_by(&leg->link, router_site(b2bua->router), name.call_id))
+    bool is_elsewhere = strcmp(leg->link.flow.listener->zone, other->flow.listener->zone) != 0;
+    if (naming_is_private(leg) ||
+        (is_elsewhere && link_is_revealed_by(&leg->link, router_site(b2bua->router), name.call_id)))
         name.call_id = put_hex(scratch, alias_of(leg));
     return name;
 }

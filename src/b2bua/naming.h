@@ -14,6 +14,9 @@ struct named {
 MUST_CHECK bool naming_find(const struct b2bua *b2bua, const struct dialog_name *name,
                             struct named *named);
 
+/* Whether the party of a call's leg has withheld its identity from the other. */
+bool naming_is_private(const struct leg *leg);
+
 /* The name that the leg's party knows. Its text is written to `scratch`. */
 struct dialog_name naming_for_party(const struct leg *leg, bool is_early_only, struct buf *scratch);
 

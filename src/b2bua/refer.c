@@ -4,7 +4,9 @@
 #include "b2bua/transfer.h"
 #include "route/derive.h"
 #include "sip/escape.h"
+#include "sip/scan.h"
 
+#define NOT_A_PARTY SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog")
 #define MALFORMED SIP_REPLY_BECAUSE(400, "A REFER Needs One Sound Refer-To")
 
 static bool is_party_to(const struct call *call, const struct party *party)
@@ -13,12 +15,25 @@ static bool is_party_to(const struct call *call, const struct party *party)
            party_equal(party, &call->callee->link.party);
 }
 
+/* Nobody can hand on the right to a call that is not theirs. */
+static struct sip_reply find_named(const struct b2bua *b2bua, const struct inbound *refer,
+                                   const struct refer_to *to, struct named *named)
+{
+    if (to->takeover == SIP_H_OTHER)
+        return SIP_REPLY(0);
+    if (!naming_find(b2bua, &to->dialog, named))
+        return SIP_REPLY(481);
+    return is_party_to(named->call, &refer->link.party) ? SIP_REPLY(0) : NOT_A_PARTY;
+}
+
 /* Our Contact stood for the leg's party, who is now named as others know them. */
 static void unmask(struct sip_uri *uri, const struct leg *leg, const struct link *recipient)
 {
     struct sip_address known;
     const struct party *party = &leg->link.party;
-    if (party->kind == PARTY_USER) {
+    if (naming_is_private(leg)) {
+        uri->user = STR("anonymous");
+    } else if (party->kind == PARTY_USER) {
         uri->host = aor_str(&party->user);
         uri->user = str_cut(&uri->host, '@');
     } else if (sip_address_parse(leg->dialog.remote, &known)) {
@@ -81,8 +96,9 @@ struct sip_reply refer_translate(struct b2bua *b2bua, const struct inbound *refe
     struct crossing crossing = {b2bua->router, refer->msg, &refer->link, recipient};
     if (!refer_to_parse(refer->msg, &to, scratch))
         return MALFORMED;
-    if (to.takeover != SIP_H_OTHER && !naming_find(b2bua, &to.dialog, &named))
-        return SIP_REPLY(481);
+    struct sip_reply refusal = find_named(b2bua, refer, &to, &named);
+    if (refusal.status)
+        return refusal;
     if (named.leg)
         to.dialog = naming_for_other(b2bua, named.leg, recipient, to.dialog.is_early_only, scratch);
     if (sip_uri_is_sip(&to.address.uri))
@@ -129,6 +145,20 @@ void refer_within_call(struct call *call, struct leg *from, struct server_txn *t
         server_txn_respond(txn, &refusal);
 }
 
+/* A party that was never sent a REFER must not hear of one. */
+void refer_route_subscribe(struct call *call, struct leg *from, struct server_txn *txn)
+{
+    struct leg *to = call_other_leg(call, from);
+    struct str event = server_txn_request(txn)->first[SIP_H_EVENT];
+    bool is_for_refer = str_equal_nocase(sip_scan_token(&event), STR("refer"));
+    if (is_for_refer && call->transfer && transfer_takes_subscribe(call->transfer, from, txn))
+        return;
+    if (is_for_refer && to->refer_ids[0].ours == 0)
+        server_txn_respond(txn, &SIP_REPLY(403)); /* RFC 3515 section 2.4.4 */
+    else
+        relay_between(call->b2bua, txn, from, to);
+}
+
 /* RFC 7647: it is about the call that Target-Dialog names, and for that call's other party. */
 static struct sip_reply aim_at_call(struct b2bua *b2bua, struct inbound *refer,
                                     struct target *target, struct buf *scratch)
@@ -141,7 +171,7 @@ static struct sip_reply aim_at_call(struct b2bua *b2bua, struct inbound *refer,
     if (!party_equal(&refer->link.party, &call_other_leg(named.call, named.leg)->link.party))
         named.leg = call_other_leg(named.call, named.leg);
     if (!is_party_to(named.call, &refer->link.party))
-        return SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog");
+        return NOT_A_PARTY;
     refer->parent = call_as_parent(named.call);
     return SIP_REPLY(
         naming_pin(refer, target, named.leg, SIP_H_TARGET_DIALOG, false, scratch) ? 0 : 500);
@@ -160,9 +190,7 @@ struct sip_reply refer_admit(struct b2bua *b2bua, struct inbound *refer, struct 
     if (!refusal.status)
         refusal =
             derive_judge_relay(b2bua->router, refer, refer->pinned ? &target->link : NULL, &to);
-    if (!refusal.status && to.takeover != SIP_H_OTHER && !naming_find(b2bua, &to.dialog, &named))
-        return SIP_REPLY(481);
-    return refusal;
+    return refusal.status ? refusal : find_named(b2bua, refer, &to, &named);
 }
 
 struct sip_reply refer_admit_takeover(struct b2bua *b2bua, struct inbound *invite,

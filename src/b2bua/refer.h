@@ -5,8 +5,9 @@
 
 #include "b2bua/naming.h"
 
-/* Takes over the transaction. */
+/* Each takes over the transaction: of a REFER, and of a SUBSCRIBE. */
 void refer_within_call(struct call *call, struct leg *from, struct server_txn *txn);
+void refer_route_subscribe(struct call *call, struct leg *from, struct server_txn *txn);
 
 /* For a request outside any dialog. Each may pin it to `target`, with text in `scratch`. */
 struct sip_reply refer_admit(struct b2bua *b2bua, struct inbound *refer, struct target *target,

@@ -147,6 +147,8 @@ static void on_relayed_event(void *owner, const struct client_event *event)
         return;
 
     enum sip_method method = server_txn_request(relay->txn)->method;
+    if (event->response && sip_is_failure(event->status))
+        referrals_withdraw(relay->router->referrals, server_txn_request(relay->txn));
     if (method == SIP_REFER && event->response)
         progress_note_refer(to, event->response->cseq, server_txn_request(relay->txn)->cseq);
     if (!event->response)

@@ -53,7 +53,7 @@ static void deliver(struct branch *branch, struct leg *callee)
     struct search *search = branch->search;
     struct summons *summons = summons_of(search);
     struct half half = {callee, branch->meter, search->meter};
-    millis max_duration = SECONDS(search->timeouts.duration);
+    millis max_duration = SECONDS(search->hunt.max_duration);
     search->meter = branch->meter = NULL;
     search_finish(search, ANSWERED_ELSEWHERE);
     invitation_acknowledge(callee, &SIP_NO_CONTENT);
@@ -77,7 +77,7 @@ static void take_answer(struct branch *branch, const struct invitation_event *ev
         call->meters[0] = search->meter;
         call->meters[1] = branch->meter;
         search->meter = branch->meter = NULL;
-        call_establish(call, SECONDS(search->timeouts.duration));
+        call_establish(call, SECONDS(search->hunt.max_duration));
     }
     search_finish(search, ANSWERED_ELSEWHERE);
 }

@@ -8,6 +8,7 @@
 #include "base/pack.h"
 #include "route/decide.h"
 #include "sdp/sdp.h"
+#include "sip/scan.h"
 #include "sip/status.h"
 
 #define TIME_TO_HANG_UP SECONDS(2) /* which is the transferor's to do (RFC 5589 section 6) */
@@ -36,19 +37,25 @@ static struct transfer *transfer_of(struct summons *summons)
 }
 
 /* RFC 3515 section 2.4.5. The status alone, so that nothing of the target's side shows. */
+static void notify(const struct transfer *transfer, bool is_last)
+{
+    unsigned status = transfer->last_status;
+    BUF_LOCAL(headers, 256);
+    BUF_LOCAL(body, 128);
+    BUF_PUT(&headers, "Event: refer;id=", transfer->refer.msg->cseq, "\r\nSubscription-State: ",
+            is_last ? "terminated;reason=noresource" : "active;expires=600",
+            "\r\nContent-Type: message/sipfrag;version=2.0\r\n");
+    BUF_PUT(&body, "SIP/2.0 ", status, " ", sip_status_phrase(status), "\r\n");
+    struct sip_content content = {buf_str(&headers), buf_str(&body), false};
+    request_send(transfer->transferor, &OUTGOING("NOTIFY", content), NULL, NULL);
+}
+
 static void report(struct transfer *transfer, unsigned status)
 {
     if (!transfer->transferor || !transfer->is_reported || status == transfer->last_status)
         return;
     transfer->last_status = status;
-    BUF_LOCAL(headers, 256);
-    BUF_LOCAL(body, 128);
-    BUF_PUT(&headers, "Event: refer;id=", transfer->refer.msg->cseq, "\r\nSubscription-State: ",
-            sip_is_provisional(status) ? "active;expires=600" : "terminated;reason=noresource",
-            "\r\nContent-Type: message/sipfrag;version=2.0\r\n");
-    BUF_PUT(&body, "SIP/2.0 ", status, " ", sip_status_phrase(status), "\r\n");
-    struct sip_content content = {buf_str(&headers), buf_str(&body), false};
-    request_send(transfer->transferor, &OUTGOING("NOTIFY", content), NULL, NULL);
+    notify(transfer, !sip_is_provisional(status));
 }
 
 void transfer_abandon(struct transfer *transfer)
@@ -70,6 +77,23 @@ void transfers_abandon_all(struct b2bua *b2bua)
 {
     for (struct list *node; (node = list_pop(&b2bua->transfers));)
         transfer_abandon(CONTAINER_OF(node, struct transfer, node));
+}
+
+/* RFC 3515 section 2.4.4: to end the subscription does not stop the transfer. */
+bool transfer_takes_subscribe(struct transfer *transfer, const struct leg *from,
+                              struct server_txn *txn)
+{
+    if (from != transfer->transferor || !transfer->is_reported)
+        return false;
+    bool goes_on = sip_leading_number(server_txn_request(txn)->first[SIP_H_EXPIRES], 1) > 0;
+    BUF_LOCAL(headers, 1024);
+    link_put_contact_header(&headers, &from->link);
+    BUF_PUT(&headers, "Expires: ", goes_on ? "600\r\n" : "0\r\n");
+    server_txn_respond(txn,
+                       &(struct sip_reply){.status = 200, .content.headers = buf_str(&headers)});
+    notify(transfer, !goes_on);
+    transfer->is_reported = goes_on;
+    return true;
 }
 
 static void on_progress(struct summons *summons, unsigned status)
@@ -190,7 +214,7 @@ static struct transfer *transfer_new(struct call *call, struct leg *transferor,
     return NULL;
 }
 
-/* RFC 7647 would have 200, and has everyone take 202 for it. Old phones take nothing else. */
+/* With 200, and not 202 (RFC 7647 section 5). */
 static void accept_refer(struct transfer *transfer, struct server_txn *txn)
 {
     BUF_LOCAL(headers, 1024);
@@ -198,7 +222,7 @@ static void accept_refer(struct transfer *transfer, struct server_txn *txn)
     if (!transfer->is_reported)
         buf_put_text(&headers, "Refer-Sub: false\r\n"); /* RFC 4488 */
     server_txn_respond(txn,
-                       &(struct sip_reply){.status = 202, .content.headers = buf_str(&headers)});
+                       &(struct sip_reply){.status = 200, .content.headers = buf_str(&headers)});
     report(transfer, 100);
 }
 

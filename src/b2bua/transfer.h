@@ -10,6 +10,10 @@
 struct sip_reply transfer_start(struct call *call, struct leg *transferor, struct server_txn *txn,
                                 const struct inbound *refer, const struct refer_to *to);
 
+/* A SUBSCRIBE to the event refer. False if it is not for this transfer. */
+bool transfer_takes_subscribe(struct transfer *transfer, const struct leg *from,
+                              struct server_txn *txn);
+
 /* The call's transferor has hung up. True if the transfer has taken the call over, to go on. */
 bool transfer_survives(struct transfer *transfer, const struct leg *ended);
 

@@ -7,8 +7,14 @@ bool kinship_expect(struct proxy *proxy, const struct inbound *refer, const stru
 {
     struct refer_to to;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    return refer_to_parse(refer->msg, &to, &scratch) &&
-           derive_expect(proxy->router, refer, recipient, &to);
+    if (!refer_to_parse(refer->msg, &to, &scratch))
+        return false;
+
+    /* Nobody can hand on the right to a call that is not theirs. */
+    struct parent named = {.call_id = to.dialog.call_id};
+    if (named.call_id.ptr && !trail_describe(proxy, &refer->link.party, &named) && named.caller.ptr)
+        to.dialog.call_id = STR_NONE;
+    return derive_expect(proxy->router, refer, recipient, &to);
 }
 
 struct sip_reply kinship_judge_refer(struct proxy *proxy, const struct inbound *refer,

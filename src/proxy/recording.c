@@ -57,7 +57,7 @@ struct seal recording_seal(const struct branch *branch)
     const struct inbound *inbound = &search->hunt.inbound;
     return (struct seal){.from = way_back(inbound, router_site(router)),
                          .to = branch->target->link,
-                         .expires = runtime_unix_time(router->runtime) + search->timeouts.duration,
+                         .expires = runtime_unix_time(router->runtime) + search->hunt.max_duration,
                          .is_call = inbound->msg->method == SIP_INVITE};
 }
 

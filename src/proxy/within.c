@@ -32,6 +32,8 @@ static void on_response(void *owner, unsigned status, const struct sip_msg *resp
     struct passage back = {relay->router, response, &relay->to, &relay->from, false};
     struct sip_reply reply =
         response ? passage_reply(&back, &scratch) : unanswered(&relay->to, status);
+    if (response && sip_is_failure(status))
+        referrals_withdraw(relay->router->referrals, server_txn_request(relay->txn));
     server_txn_respond(relay->txn, &reply);
     if (!sip_is_provisional(status))
         free(relay);

@@ -11,9 +11,9 @@ static bool keep_record(struct router *router, const struct question *question,
 {
     bool is_refused = verdict_refuses(ruling->verdict);
     enum decision decision = question->decision;
+    bool is_derived = decision == DECISION_REFER || decision == DECISION_DERIVE;
     if (decision == DECISION_DOWNGRADE || decision == DECISION_UPGRADE ||
-        decision == DECISION_REFER || decision == DECISION_DERIVE ||
-        (is_refused && question->from->party.kind != PARTY_STRANGER))
+        (is_refused ? question->from->party.kind != PARTY_STRANGER : is_derived))
         return record_decision(router, question, ruling);
     if (is_refused)
         tally_refusal(router, ruling->rule);

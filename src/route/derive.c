@@ -63,10 +63,10 @@ bool derive_expect(struct router *router, const struct inbound *refer, const str
 
     /* Some phones drop the Replaces, and make an ordinary call. */
     const struct sip_uri *target = &to->address.uri;
-    return referrals_add(router->referrals, &(struct referred){recipient, target, STR_NONE},
-                         &parent) &&
+    return referrals_add(router->referrals, refer->msg,
+                         &(struct referred){recipient, target, STR_NONE}, &parent) &&
            (!to->dialog.call_id.ptr ||
-            referrals_add(router->referrals,
+            referrals_add(router->referrals, refer->msg,
                           &(struct referred){recipient, target, to->dialog.call_id}, &parent));
 }
 
@@ -88,10 +88,7 @@ void derive_recall(struct router *router, struct inbound *invite)
     if (sip_takeover_header(msg) != SIP_H_OTHER && !derive_read_takeover(msg, &name).status)
         referred.call_id = name.call_id;
 
-    const struct parent *parent = referrals_find(router->referrals, &referred);
-    if (parent)
-        invite->parent = *parent;
-    invite->was_referred = parent != NULL;
+    invite->was_referred = referrals_find(router->referrals, &referred, &invite->parent);
 }
 
 struct sip_reply derive_judge_takeover(struct router *router, struct inbound *invite,

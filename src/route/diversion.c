@@ -54,8 +54,7 @@ static bool has_been_tried(const struct hunt *hunt, const struct sip_uri *uri)
 /* The sender alone may make a sip request into a sips one (RFC 5630 section 5.3). */
 static bool can_be_followed(const struct hunt *hunt, const struct sip_uri *uri)
 {
-    bool is_sips =
-        sip_uri_is_sips(&hunt->request->uri) || hunt->inbound.parent.floor == SECURITY_SIPS;
+    bool is_sips = sip_uri_is_sips(&hunt->request->uri) || hunt->floor == SECURITY_SIPS;
     return uri->scheme != SIP_SCHEME_OTHER && (is_sips || !sip_uri_is_sips(uri));
 }
 
@@ -96,6 +95,9 @@ struct sip_reply diversion_follow(struct hunt *hunt, const struct target *target
     struct sip_reply refusal = SIP_REPLY(0);
     size_t room = MOST_DIVERSIONS - hunt->diversion_count;
     size_t count = response->status <= 302 ? read_contacts(response, room ? room : 1, contacts) : 0;
+
+    if (count > 0) /* on.upgrade may have raised this one's */
+        hunt->floor = security_higher(hunt->floor, target->link.guard.floor);
 
     /* The best goes last, since each is put in front of those before it. */
     for (size_t i = count; i-- > 0;) {

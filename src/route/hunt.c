@@ -48,6 +48,8 @@ static void add_leads(struct hunt *hunt, const struct verdict *verdict,
     hunt->leads = leads;
     hunt->leads_left += count;
     hunt->floor = security_higher(hunt->floor, verdict->floor);
+    if (!diverted || verdict->timeouts.duration < hunt->max_duration)
+        hunt->max_duration = verdict->timeouts.duration;
 }
 
 void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *inbound,

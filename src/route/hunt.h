@@ -15,6 +15,7 @@ struct hunt {
     const struct sip_msg *request; /* as it came */
     struct inbound inbound;        /* as the latest lead has it */
     enum security floor;
+    unsigned max_duration; /* seconds; the shortest of its verdicts' */
     struct arena arena;
     struct lead *leads;
     size_t leads_left;

@@ -9,6 +9,7 @@
 
 struct referral {
     struct table_node node;
+    struct table_node by_refer;
     struct referrals *referrals;
     struct parent parent;
     char *storage; /* of that */
@@ -37,6 +38,7 @@ static void destroy(struct table_node *node)
 {
     struct referral *referral = referral_at(node);
     table_remove(&referral->referrals->by_errand, node);
+    table_remove(&referral->referrals->by_refer, &referral->by_refer);
     timer_stop(&referral->expiry);
     free(referral->storage);
     free(referral);
@@ -47,12 +49,14 @@ static void on_expiry(struct timer *timer)
     destroy(&CONTAINER_OF(timer, struct referral, expiry)->node);
 }
 
-/* A second REFER for the same target cannot lower the floor or depth that the first one left. */
-bool referrals_add(struct referrals *referrals, const struct referred *referred,
-                   const struct parent *parent)
+static uint64_t key_of_refer(const struct referrals *referrals, const struct sip_msg *refer)
 {
-    uint64_t key = key_of(referrals, referred);
-    struct table_node *earlier = table_find(&referrals->by_errand, key);
+    return HASH(referrals->runtime->hasher, refer->call_id, refer->from.tag, refer->via.branch);
+}
+
+bool referrals_add(struct referrals *referrals, const struct sip_msg *refer,
+                   const struct referred *referred, const struct parent *parent)
+{
     struct referral *referral = malloc(sizeof *referral);
     if (!referral)
         return false;
@@ -63,33 +67,52 @@ bool referrals_add(struct referrals *referrals, const struct referred *referred,
         free(referral);
         return false;
     }
-    if (earlier) {
-        const struct parent *first = &referral_at(earlier)->parent;
-        own->floor = security_higher(own->floor, first->floor);
-        own->depth = own->depth > first->depth ? own->depth : first->depth;
-        destroy(earlier);
-    }
-    table_add(&referrals->by_errand, &referral->node, key);
+    table_add(&referrals->by_errand, &referral->node, key_of(referrals, referred));
+    table_add(&referrals->by_refer, &referral->by_refer, key_of_refer(referrals, refer));
     timer_start(&referrals->runtime->timers, &referral->expiry, LIFETIME, on_expiry);
     return true;
 }
 
-const struct parent *referrals_find(const struct referrals *referrals,
-                                    const struct referred *referred)
+void referrals_withdraw(struct referrals *referrals, const struct sip_msg *request)
 {
-    struct table_node *node = referrals->by_errand.count > 0
-                                  ? table_find(&referrals->by_errand, key_of(referrals, referred))
-                                  : NULL;
-    return node ? &referral_at(node)->parent : NULL;
+    if (request->method != SIP_REFER)
+        return;
+    uint64_t key = key_of_refer(referrals, request);
+    for (struct table_node *node; (node = table_find(&referrals->by_refer, key));)
+        destroy(&CONTAINER_OF(node, struct referral, by_refer)->node);
+}
+
+/* Of several REFERs for one target, none can lower the floor or depth that another left. */
+bool referrals_find(const struct referrals *referrals, const struct referred *referred,
+                    struct parent *parent)
+{
+    const struct referral *latest = NULL;
+    struct parent most = {0};
+    if (referrals->by_errand.count == 0)
+        return false;
+    uint64_t key = key_of(referrals, referred);
+    TABLE_EACH_WITH_KEY (node, &referrals->by_errand, key) {
+        const struct referral *each = referral_at(node);
+        latest = latest && latest->expiry.due > each->expiry.due ? latest : each;
+        most.floor = security_higher(most.floor, each->parent.floor);
+        most.depth = most.depth > each->parent.depth ? most.depth : each->parent.depth;
+    }
+    if (!latest)
+        return false;
+    *parent = latest->parent;
+    parent->floor = most.floor;
+    parent->depth = most.depth;
+    return true;
 }
 
 bool referrals_init(struct referrals *referrals, struct runtime *runtime)
 {
     referrals->runtime = runtime;
-    return table_init(&referrals->by_errand);
+    return table_init(&referrals->by_errand) && table_init(&referrals->by_refer);
 }
 
 void referrals_destroy(struct referrals *referrals)
 {
     table_destroy(&referrals->by_errand, destroy);
+    table_destroy(&referrals->by_refer, NULL);
 }

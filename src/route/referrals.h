@@ -9,6 +9,7 @@
 struct referrals {
     struct runtime *runtime;
     struct table by_errand;
+    struct table by_refer;
 };
 
 /* What a REFER asks of its recipient. */
@@ -22,11 +23,14 @@ MUST_CHECK bool referrals_init(struct referrals *referrals, struct runtime *runt
 void referrals_destroy(struct referrals *referrals);
 
 /* `parent` is what that INVITE inherits. False without memory. */
-MUST_CHECK bool referrals_add(struct referrals *referrals, const struct referred *referred,
-                              const struct parent *parent);
+MUST_CHECK bool referrals_add(struct referrals *referrals, const struct sip_msg *refer,
+                              const struct referred *referred, const struct parent *parent);
 
-/* Valid until the loop next turns; or NULL. */
-const struct parent *referrals_find(const struct referrals *referrals,
-                                    const struct referred *referred);
+/* The request, which may be any, has been refused. */
+void referrals_withdraw(struct referrals *referrals, const struct sip_msg *request);
+
+/* False if no REFER asked for this. `parent` is valid until the loop next turns. */
+bool referrals_find(const struct referrals *referrals, const struct referred *referred,
+                    struct parent *parent);
 
 #endif

@@ -81,6 +81,7 @@ static void fail(struct search *search, const struct sip_reply *reply)
 {
     struct search_client *client = search->client;
     unsigned status = reply->status;
+    referrals_withdraw(search->hunt.router->referrals, search->hunt.request);
     if (search->txn)
         server_txn_respond(search->txn, reply);
     search_finish(search, STR_NONE);

@@ -28,10 +28,10 @@ def hear(transferor, status):
     assert notify["Subscription-State"].startswith("active" if status < 200 else "terminated")
 
 
-def refer(dialog, uri, status=202):
+def refer(dialog, uri, status=200):
     dialog.send("REFER", {"Refer-To": f"<{uri}>"})
     dialog.agent.expect(status, "REFER")
-    if status == 202:
+    if status == 200:
         hear(dialog.agent, 100)
 
 
@@ -144,7 +144,7 @@ def test_blind_takes_the_call_off_hold(site):
 def test_the_transferor_can_do_without_reports(site):
     alice, bob, carol, call = begin(site)
     call.callee.send("REFER", {"Refer-To": f"<{CAROL}>", "Refer-Sub": "false"})
-    assert bob.expect(202)["Refer-Sub"] == "false"
+    assert bob.expect(200)["Refer-Sub"] == "false"
     pick_up(carol, carol.expect("INVITE"))
     take_offer(alice)
     dismissed(bob)
@@ -290,7 +290,7 @@ def test_d1_joining_a_secure_call_with_a_clear_one_needs_a_grant(site, secure_on
     carol = site.registered("carol", **SECURE if secure_one == "second" else {})
     call = connect(alice, bob, f"{alice.scheme}:bob@example.com")
     second = connect(bob, carol, f"{carol.scheme}:carol@example.com")
-    refer(call.callee, replacing(second.caller), 202 if granted else 403)
+    refer(call.callee, replacing(second.caller), 200 if granted else 403)
     [row] = eventually(lambda: site.query("SELECT * FROM decisions WHERE decision = 'downgrade'"),
                        "the decision")
     has(row, call_id=call.sent["Call-ID"], cause="replaces", floor="sips", hop="clear",
