@@ -26,7 +26,9 @@ void half_answer_alone(void *owner, struct leg *leg, struct server_txn *txn)
     enum sip_method method = server_txn_request(txn)->method;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct sip_reply unchanged = {.status = 200};
-    unchanged.content = sip_with_sdp(&unchanged.content, str_from(leg->session.ours), &scratch);
+    buf_put_str(&scratch, str_from(leg->session.ours)); /* which answering frees */
+    struct str ours = scratch.len > 0 ? buf_str(&scratch) : STR_NONE;
+    unchanged.content = sip_with_sdp(&unchanged.content, ours, &scratch);
     if (method == SIP_INVITE)
         invited_respond(leg, &unchanged, false);
     else if (method == SIP_UPDATE || method == SIP_PRACK)
