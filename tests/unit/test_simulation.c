@@ -1,11 +1,12 @@
-/* Calls between two stations that act at random, across a network that misbehaves.
- * LIMEN_SEED=N plays one run, and prints its messages. */
+/* Calls and transfers between stations that act at random, across a network that misbehaves.
+ * LIMEN_SEED=N plays one run of each test, and prints its messages. */
 #include <stdlib.h>
 
-#include "sim/station.h"
+#include "sim/transfers.h"
 
 enum {
-    RUNS = 10000
+    RUNS = 10000,
+    TRANSFER_RUNS = 3000,
 };
 
 #define SITE                                                                                   \
@@ -98,8 +99,6 @@ static bool play(struct run *run, struct rig *rig, uint64_t seed, bool is_traced
     struct medium *medium = &run->medium;
     medium_init(medium, rig, seed);
     medium->is_traced = is_traced;
-    medium->caller = &run->caller;
-    medium->callee = &run->callee;
     station_init(&run->caller, medium, &rig->a);
     station_init(&run->callee, medium, &rig->b);
 
@@ -138,10 +137,35 @@ TEST(random_calls_end_cleanly)
     rig_free(rig);
 }
 
+static void play_transfers(struct rig *rig, uint64_t seed, bool is_traced, struct tally *tally)
+{
+    long blocks_before = blocks_in_use;
+    transfers_play(rig, seed, is_traced, tally);
+    REQUIRE(&(struct medium){.seed = seed}, blocks_in_use == blocks_before, "memory is left");
+}
+
+TEST(random_transfers_keep_the_floor)
+{
+    const char *chosen = getenv("LIMEN_SEED"); /* NOLINT(concurrency-mt-unsafe) */
+    struct rig *rig = transfers_rig();
+    struct tally tally = {0};
+    if (chosen) {
+        play_transfers(rig, strtoull(chosen, NULL, 10), true, &tally);
+    } else {
+        for (uint64_t seed = 1; seed <= TRANSFER_RUNS; seed++)
+            play_transfers(rig, seed, false, &tally);
+        for (size_t event = 0; event < EVENT_COUNT; event++)
+            if (tally.of[event] < TRANSFER_RUNS / 200)
+                fail_msg("event %zu happened only %zu times", event, tally.of[event]);
+    }
+    rig_free(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_calls_end_cleanly),
+        cmocka_unit_test(random_transfers_keep_the_floor),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

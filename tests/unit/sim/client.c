@@ -18,7 +18,7 @@ static struct sip_request request_in(const struct talk *talk, const char *method
                                      struct sip_content content)
 {
     return (struct sip_request){.method = str_from(method),
-                                .uri = STR("sip:1@192.0.2.1"),
+                                .uri = str_from(talk->station->uri),
                                 .from = str_from(talk->local),
                                 .to = str_from(talk->remote),
                                 .call_id = str_from(talk->station->call_id),
@@ -30,11 +30,9 @@ static struct sip_request request_in(const struct talk *talk, const char *method
 static struct exchange *send_request(struct talk *talk, enum sip_method method, struct buf *headers,
                                      unsigned port)
 {
-    static const char *const names[] = {[SIP_INVITE] = "INVITE",
-                                        [SIP_UPDATE] = "UPDATE",
-                                        [SIP_PRACK] = "PRACK",
-                                        [SIP_INFO] = "INFO",
-                                        [SIP_BYE] = "BYE"};
+    static const char *const names[] = {
+        [SIP_INVITE] = "INVITE", [SIP_UPDATE] = "UPDATE", [SIP_PRACK] = "PRACK",
+        [SIP_INFO] = "INFO",     [SIP_REFER] = "REFER",   [SIP_BYE] = "BYE"};
     struct station *station = talk->station;
     TALK_REQUIRE(talk, station->exchange_count < MOST_EXCHANGES, "too many requests");
     struct exchange *exchange = &station->exchanges[station->exchange_count++];
@@ -74,12 +72,28 @@ void client_ask(struct talk *talk, enum sip_method method, bool with_offer)
 /* The first talk is in no dialog. Each response with a new tag gets a copy of it. */
 void client_call(struct station *station)
 {
-    assert_true(snprintf(station->call_id, ADDRESS_SIZE, "%" PRIu64, station->medium->seed) > 0);
+    assert_true(snprintf(station->call_id, ADDRESS_SIZE, "%" PRIu64 "-%u", station->medium->seed,
+                         station_number(station)) > 0);
+    station->is_caller = true;
     struct talk *talk = talk_new(station, CALLER, CALLER_TAG, STR("<sip:1@example.com>"), STR("-"));
     talk->state = TALK_OVER;
     media_change(talk, true);
     client_ask(talk, SIP_INVITE, talk_chance(talk, 70));
     talk->inviting->talk = NULL;
+}
+
+void client_refer(struct talk *talk, const struct station *target, bool as_sips,
+                  const struct talk *replaced)
+{
+    BUF_LOCAL(headers, 1024);
+    station_put_contact(talk->station, &headers);
+    BUF_PUT(&headers, "Refer-To: <", as_sips ? "sips:" : "sip:", station_number(target),
+            "@example.com");
+    if (replaced)
+        BUF_PUT(&headers, "?Replaces=", replaced->station->call_id, "%3Bto-tag%3D",
+                replaced->remote_tag, "%3Bfrom-tag%3D", strrchr(replaced->local, '=') + 1);
+    buf_put_text(&headers, ">\r\n");
+    send_request(talk, SIP_REFER, &headers, 0);
 }
 
 void client_cancel(struct exchange *invite)
@@ -94,10 +108,9 @@ void client_cancel(struct exchange *invite)
 void client_hang_up(struct talk *talk)
 {
     struct station *station = talk->station;
-    bool is_callee = station == station->medium->callee;
-    if (talk->incoming.is_open || (is_callee && talk->state == TALK_EARLY))
+    if (talk->incoming.is_open || (!station->is_caller && talk->state == TALK_EARLY))
         return;
-    station->has_given_up = true;
+    station->has_given_up = station->has_hung_up = true;
     client_ask(talk, SIP_BYE, false);
     talk_end(talk);
 }
@@ -203,6 +216,8 @@ static void on_other_response(struct exchange *exchange, const struct sip_msg *r
 {
     struct talk *talk = exchange->talk;
     bool is_success = sip_is_success(response->status);
+    if (exchange->method == SIP_REFER && !sip_is_provisional(response->status))
+        talk->station->refer_status = response->status;
     if (sip_is_provisional(response->status) || talk->state == TALK_OVER)
         return;
     if (exchange->has_offer && is_success)

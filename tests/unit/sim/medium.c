@@ -52,8 +52,8 @@ static void trace(const struct medium *medium, const struct station *station, co
 {
     const struct rig *rig = medium->rig;
     if (medium->is_traced)
-        printf("--- %" PRId64 " ms: the %s %s\n%.*s\n", rig->runtime->timers.now - rig->began,
-               station == medium->caller ? "caller" : "callee", verb, STR_ARG(bytes));
+        printf("--- %" PRId64 " ms: station %u %s\n%.*s\n", rig->runtime->timers.now - rig->began,
+               station_number(station), verb, STR_ARG(bytes));
 }
 
 static void arrive(struct timer *timer)
@@ -73,15 +73,28 @@ static void arrive(struct timer *timer)
     free(packet);
 }
 
+static millis delay_for(const struct medium *medium, struct station *station, bool is_for_border)
+{
+    millis now = medium->rig->runtime->timers.now;
+    millis delay = medium_pick(medium, medium->longest_delay);
+    millis *latest = &station->latest_arrival[is_for_border];
+    if (station_has_tls(station) && now + delay <= *latest)
+        delay = *latest + 1 - now;
+    *latest = now + delay;
+    return delay;
+}
+
 static void carry(struct medium *medium, struct station *station, bool is_for_border,
                   struct str bytes)
 {
-    if (medium->losses_left > 0 && medium_chance(medium, medium->loss_percent)) {
+    bool is_lossy = !station_has_tls(station);
+    if (is_lossy && medium->losses_left > 0 && medium_chance(medium, medium->loss_percent)) {
         medium->losses_left--;
         trace(medium, station, is_for_border ? "is not heard" : "misses", bytes);
         return;
     }
-    for (int copies = 1 + medium_chance(medium, medium->repeat_percent); copies > 0; copies--) {
+    bool is_repeated = is_lossy && medium_chance(medium, medium->repeat_percent);
+    for (int copies = 1 + is_repeated; copies > 0; copies--) {
         struct packet *packet = malloc(sizeof *packet + bytes.len);
         *packet = (struct packet){.medium = medium,
                                   .station = station,
@@ -89,7 +102,7 @@ static void carry(struct medium *medium, struct station *station, bool is_for_bo
                                   .length = bytes.len};
         memcpy(packet->bytes, bytes.ptr, bytes.len);
         timer_start(&medium->rig->runtime->timers, &packet->arrival,
-                    medium_pick(medium, medium->longest_delay), arrive);
+                    delay_for(medium, station, is_for_border), arrive);
         medium->in_flight++;
     }
 }
@@ -99,11 +112,23 @@ void medium_send_to_border(struct medium *medium, struct station *from, struct s
     carry(medium, from, true, bytes);
 }
 
+struct station *medium_station_at(const struct medium *medium, const struct flow *flow)
+{
+    for (size_t i = 0; i < medium->station_count; i++)
+        if (flow_same_host(flow, &medium->stations[i]->as_the_border_sees))
+            return medium->stations[i];
+    medium_require(medium, "the border turned to a host that nobody named");
+    return NULL;
+}
+
 static void on_border_sent(void *owner, const struct flow *flow, struct str bytes)
 {
     struct medium *medium = owner;
-    bool is_for_caller = flow_same_host(flow, &medium->rig->a);
-    carry(medium, is_for_caller ? medium->caller : medium->callee, false, bytes);
+    struct station *station = medium_station_at(medium, flow);
+    REQUIRE(medium, flow_transport(flow) == station->listener.transport, "the wrong transport");
+    if (medium->tap)
+        medium->tap(medium, station, bytes);
+    carry(medium, station, false, bytes);
 }
 
 void medium_init(struct medium *medium, struct rig *rig, uint64_t seed)

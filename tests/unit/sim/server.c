@@ -197,6 +197,7 @@ static void receive_call(struct station *station, struct server_txn *txn)
     const struct sip_msg *invite = server_txn_request(txn);
     REQUIRE(station->medium, station->talk_count == 0, "one call came twice");
     assert_true(snprintf(station->call_id, ADDRESS_SIZE, "%.*s", STR_ARG(invite->call_id)) > 0);
+    station_aim(station, 1, sip_uri_is_sips(&invite->uri));
     for (uint64_t tag = 1 + medium_chance(station->medium, 35); tag > 0; tag--) {
         struct talk *talk = talk_new(station, invite->first[SIP_H_TO], tag,
                                      invite->first[SIP_H_FROM], invite->from.tag);
@@ -282,6 +283,7 @@ static void receive_in(struct talk *talk, struct server_txn *txn)
     if (request->cseq > talk->remote_cseq)
         talk->remote_cseq = request->cseq;
 
+    talk->station->reinvites_in_glare += method == SIP_INVITE && status == 491;
     if (status)
         server_txn_respond(txn, &SIP_REPLY(status));
     else if (method == SIP_INVITE)

@@ -11,6 +11,13 @@ static bool transmit(struct wire *wire, const struct flow *flow, struct str byte
     return true;
 }
 
+void station_aim(struct station *station, unsigned user, bool uses_sips)
+{
+    station->uses_sips = uses_sips;
+    assert_true(snprintf(station->uri, ADDRESS_SIZE, "%s:%u@192.0.2.1", uses_sips ? "sips" : "sip",
+                         user) > 0);
+}
+
 void station_init(struct station *station, struct medium *medium, const struct flow *flow)
 {
     static const unsigned intervals[] = {0, 90, 120};
@@ -18,11 +25,18 @@ void station_init(struct station *station, struct medium *medium, const struct f
     *station = (struct station){
         .medium = medium,
         .wire = rig->wire,
-        .listener = {.transport = TRANSPORT_UDP, .addr = flow->remote, .host = "station.invalid"},
-        .border.flow = {.listener = &station->listener, .remote = flow->listener->addr},
+        .listener = {.transport = flow_transport(flow),
+                     .addr = flow->remote,
+                     .host = "station.invalid"},
+        .border.flow = {.listener = &station->listener,
+                        .remote = flow->listener->addr,
+                        .connection = flow->connection},
         .as_the_border_sees = *flow,
-        .ports_used = 10000 * (unsigned)(flow->remote.bytes[3] / 10),
+        .ports_used = PORTS_PER_STATION * (unsigned)flow->remote.bytes[3],
     };
+    REQUIRE(medium, medium->station_count < MOST_STATIONS, "too many stations");
+    medium->stations[medium->station_count++] = station;
+    station_aim(station, 1, false);
     station->wire.transmit = transmit;
     station->knows_100rel = medium_chance(medium, 65);
     station->knows_update = medium_chance(medium, 65);
@@ -49,11 +63,17 @@ void station_receive(struct station *station, const struct sip_msg *msg)
         server_receive(station, &arrival);
 }
 
+void station_put_contact(const struct station *station, struct buf *headers)
+{
+    buf_put_text(headers, station->uses_sips ? "Contact: <sips:" : "Contact: <sip:");
+    addr_put(headers, &station->listener.addr);
+    buf_put_text(headers,
+                 station_has_tls(station) && !station->uses_sips ? ";transport=tls>\r\n" : ">\r\n");
+}
+
 void station_put_abilities(const struct station *station, struct buf *headers)
 {
-    buf_put_text(headers, "Contact: <sip:");
-    addr_put(headers, &station->listener.addr);
-    buf_put_text(headers, ">\r\n");
+    station_put_contact(station, headers);
     if (station->knows_100rel)
         buf_put_text(headers, "Supported: 100rel\r\n");
     if (station->session_interval)
@@ -119,7 +139,8 @@ static void reinvite(struct talk *talk)
         return;
     bool with_offer = talk_chance(talk, 70);
     if (with_offer && talk_chance(talk, 80))
-        media_change(talk, talk_chance(talk, 85));
+        media_change(talk,
+                     talk_chance(talk, 85) || talk->station->medium->has_only_acceptable_offers);
     client_ask(talk, SIP_INVITE, with_offer);
 }
 
@@ -170,7 +191,7 @@ static void on_whim(struct timer *timer)
         talk = &station->talks[medium_pick(medium, (unsigned)station->talk_count)];
 
     struct exchange *first = &station->exchanges[0];
-    if (station == medium->caller && !first->answered_by && medium_chance(medium, 6))
+    if (station->is_caller && !first->answered_by && medium_chance(medium, 6))
         client_cancel(first);
     else if (talk && talk->state != TALK_OVER)
         act_in(talk);

@@ -13,6 +13,7 @@ enum {
     MOST_TALKS = 8,
     MOST_EXCHANGES = 96,
     ADDRESS_SIZE = 128,
+    PORTS_PER_STATION = 1000, /* so that a port tells whose description it is */
 };
 
 enum talk_state {
@@ -87,12 +88,18 @@ struct station {
     struct listener listener;
     struct link border;
     struct flow as_the_border_sees;
+    millis latest_arrival[2]; /* here, and at the border */
+
+    bool is_caller;
+    bool uses_sips;
+    unsigned refer_status; /* the final response to its latest REFER */
 
     bool knows_100rel;
     bool knows_update;
     bool sends_allow;
     unsigned session_interval; /* 0 if it knows no timer */
 
+    char uri[ADDRESS_SIZE]; /* of its requests */
     char call_id[ADDRESS_SIZE];
     struct talk talks[MOST_TALKS];
     size_t talk_count;
@@ -103,15 +110,19 @@ struct station {
     struct timer whim;
     unsigned whims_left;
     bool has_given_up; /* it hung up, cancelled or refused the call */
+    bool has_hung_up;
+    unsigned reinvites_in_glare; /* that it refused with 491 */
 };
 
 /* station.c */
 void station_init(struct station *station, struct medium *medium, const struct flow *flow);
+void station_aim(struct station *station, unsigned user, bool uses_sips);
 void station_destroy(struct station *station);
 void station_receive(struct station *station, const struct sip_msg *msg);
 void station_start_whims(struct station *station);
 size_t station_count_talks(const struct station *station, enum talk_state state);
 struct talk *station_confirmed_talk(struct station *station);
+void station_put_contact(const struct station *station, struct buf *headers);
 void station_put_abilities(const struct station *station, struct buf *headers);
 struct talk *talk_new(struct station *station, struct str local, uint64_t tag, struct str remote,
                       struct str remote_tag);
@@ -132,6 +143,10 @@ struct sip_content media_content(const struct talk *talk, struct buf *headers, u
 
 /* client.c */
 void client_call(struct station *station);
+
+/* With `replaced`, a dialog that a caller made, the transfer is attended. */
+void client_refer(struct talk *talk, const struct station *target, bool as_sips,
+                  const struct talk *replaced);
 void client_ask(struct talk *talk, enum sip_method method, bool with_offer);
 void client_cancel(struct exchange *invite);
 void client_hang_up(struct talk *talk);
@@ -139,6 +154,16 @@ void client_hang_up(struct talk *talk);
 /* server.c */
 void server_receive(struct station *station, const struct arrival *arrival);
 void server_stop(struct talk *talk);
+
+static inline unsigned station_number(const struct station *station)
+{
+    return station->listener.addr.bytes[3];
+}
+
+static inline bool station_has_tls(const struct station *station)
+{
+    return station->listener.transport == TRANSPORT_TLS;
+}
 
 static inline struct timers *station_timers(const struct station *station)
 {
