@@ -253,6 +253,14 @@ static struct sip_reply start_blind(struct transfer *transfer, struct server_txn
     return refusal;
 }
 
+/* The target may have made an offer, whose PRACK waits for an answer that will not come now. */
+static void end_early_calls(struct branch *branch)
+{
+    LIST_EACH (node, &branch->early_calls)
+        invitation_answer_early(CONTAINER_OF(node, struct call, node)->callee, &SIP_NO_CONTENT);
+    calls_end_all(&branch->early_calls);
+}
+
 /* The transferor's second call rings on, now for the transferee. */
 static void take_over_ringing(struct transfer *transfer, struct server_txn *txn,
                               struct call *second)
@@ -263,7 +271,7 @@ static void take_over_ringing(struct transfer *transfer, struct server_txn *txn,
     search->hunt.inbound.cause = CAUSE_REFER;
     transfer->was_ringing = true;
     LIST_EACH (node, &search->branches)
-        calls_end_all(&CONTAINER_OF(node, struct branch, node)->early_calls);
+        end_early_calls(CONTAINER_OF(node, struct branch, node));
     search_hand_over(search, &transfer->summons.client);
 }
 
