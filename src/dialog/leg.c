@@ -54,6 +54,7 @@ static void abort_leg(struct table_node *node)
     static const struct leg_events held = {0}; /* so that it does not free itself meanwhile */
     struct leg *leg = CONTAINER_OF(node, struct leg, node);
     leg_adopt(leg, &held, NULL);
+    offer_abandon(leg);
     leg->state = LEG_ENDED;
     requests_abort(leg);
     destroy(leg);
@@ -90,7 +91,7 @@ void leg_release(struct leg *leg, const struct sip_content *farewell)
 {
     leg_adopt(leg, NULL, NULL);
     refresh_stop(leg);
-    offer_abandon(leg);
+    offer_release(leg);
     invited_abandon(leg);
     struct sip_content kept = *farewell;
     if (kept.headers.len > 0 && !leg->storage && (leg->storage = PACK(&kept.headers, &kept.body)))

@@ -124,3 +124,11 @@ void offer_abandon(struct leg *leg)
         invitation_abandon(offer->reinvite, STR_NONE);
     destroy(offer);
 }
+
+void offer_release(struct leg *leg)
+{
+    if (leg->offering && leg->state == LEG_EARLY && leg->inviting)
+        leg->offering->handler = NULL;
+    else
+        offer_abandon(leg);
+}

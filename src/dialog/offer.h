@@ -19,4 +19,7 @@ void offer_disown(struct leg *leg, const void *owner);
 /* Its handler is not called. */
 void offer_abandon(struct leg *leg);
 
+/* The same, but a fork that still rings may get a new owner, and so needs the answer. */
+void offer_release(struct leg *leg);
+
 #endif
