@@ -318,6 +318,10 @@ void invited_receive_prack(struct leg *leg, struct server_txn *txn, const struct
     bool is_answer = invited && invited->awaits_prack_of_sdp && !invited->has_offer &&
                      leg->session.state == SESSION_OFFER_SENT;
     bool is_offer = leg->session.state == SESSION_STABLE && sip_sdp_of(prack).ptr;
+
+    /* Its INVITE has failed, and we have made a new offer since. A 200 would owe it an answer. */
+    bool is_in_glare =
+        !invited && leg->session.state == SESSION_OFFER_SENT && sip_sdp_of(prack).ptr;
     leg->unacknowledged_rseq = 0;
     if (invited && invited->txn) {
         invited->awaits_prack_of_sdp = false;
@@ -330,7 +334,7 @@ void invited_receive_prack(struct leg *leg, struct server_txn *txn, const struct
     if (is_offer)
         leg->events->request(leg->owner, leg, txn);
     else
-        server_txn_respond(txn, &SIP_REPLY(200));
+        server_txn_respond(txn, &SIP_REPLY(is_in_glare ? 491 : 200));
     if (is_answer) {
         session_withdraw(&leg->session);
         if (leg->events->acknowledged)
