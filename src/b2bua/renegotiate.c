@@ -250,6 +250,6 @@ void renegotiate_stop(struct call *call)
         invitation_abandon(call->reinvitation, STR_NONE);
     }
     if (call->offer.txn)
-        server_txn_respond(call->offer.txn, &SIP_REPLY(487));
+        leg_answer_offer(call->offer.from, call->offer.txn, &SIP_REPLY(487));
     timer_stop(&call->backoff);
 }
