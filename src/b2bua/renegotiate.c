@@ -176,7 +176,7 @@ static void on_corrected(void *owner, unsigned status, const struct sip_msg *res
     const struct leg *leg = leg_behind(call);
     if (sip_is_success(status) || !leg) {
         renegotiate_if_apart(call);
-    } else if (status == 491 || status == 500) {
+    } else if (status == 491 || (status == 500 && call->corrections < MOST_CORRECTIONS)) {
         call->corrections -= status == 491 && call->corrections > 0;
         timer_start(&leg_runtime(leg)->timers, &call->backoff, glare_backoff(leg), on_backoff_over);
     } else {

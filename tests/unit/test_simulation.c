@@ -9,6 +9,9 @@ enum {
     TRANSFER_RUNS = 3000,
 };
 
+/* Seeds that take over a ringing call with a PRACK owed, an UPDATE open, and offers crossing. */
+static const uint64_t RARE_RACES[] = {5324, 11940, 18321};
+
 #define SITE                                                                                   \
     "domain 'example.com'\nzone 'z' { listen = 'udp:192.0.2.1:5060', session_expires = 90 }\n" \
     "peer 'a' { address = 'udp:192.0.2.10' }\npeer 'b' { address = 'udp:192.0.2.20' "          \
@@ -154,6 +157,8 @@ TEST(random_transfers_keep_the_floor)
     } else {
         for (uint64_t seed = 1; seed <= TRANSFER_RUNS; seed++)
             play_transfers(rig, seed, false, &tally);
+        for (size_t i = 0; i < sizeof RARE_RACES / sizeof *RARE_RACES; i++)
+            play_transfers(rig, RARE_RACES[i], false, &tally);
         for (size_t event = 0; event < EVENT_COUNT; event++)
             if (tally.of[event] < TRANSFER_RUNS / 200)
                 fail_msg("event %zu happened only %zu times", event, tally.of[event]);

@@ -221,7 +221,7 @@ static void refer(struct run *run, struct attempt *attempt)
 static void check_completed(struct run *run, const struct attempt *attempt)
 {
     size_t *count = run->tally->of;
-    REQUIRE(&run->medium, attempt->transferor->station.refer_status == 202,
+    REQUIRE(&run->medium, attempt->transferor->station.refer_status == 200,
             "a party lost its call to a transfer that was not accepted");
     REQUIRE(&run->medium, !talk_of(attempt->line), "the replaced call goes on");
     check_pair(run, attempt->transferee, attempt->target);
@@ -236,7 +236,7 @@ static void check_completed(struct run *run, const struct attempt *attempt)
 /* Whether the first call goes on. */
 static bool check_not_completed(struct run *run, const struct attempt *attempt)
 {
-    bool is_accepted = attempt->transferor->station.refer_status == 202;
+    bool is_accepted = attempt->transferor->station.refer_status == 200;
     bool is_up = check_pair(run, attempt->transferor, attempt->transferee);
     REQUIRE(&run->medium,
             !is_accepted || run->was_denied || has_given_up(attempt->transferee) ||
