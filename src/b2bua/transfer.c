@@ -58,11 +58,8 @@ static void report(struct transfer *transfer, unsigned status)
     notify(transfer, !sip_is_provisional(status));
 }
 
-void transfer_abandon(struct transfer *transfer)
+static void transfer_free(struct transfer *transfer)
 {
-    /* A BYE does not end the subscription (RFC 5057 section 4.1). */
-    if (transfer->last_status && sip_is_provisional(transfer->last_status))
-        report(transfer, 487);
     if (transfer->call)
         transfer->call->transfer = NULL;
     summons_stop(&transfer->summons);
@@ -71,6 +68,14 @@ void transfer_abandon(struct transfer *transfer)
     free((void *)transfer->refer.msg);
     free(transfer->storage);
     free(transfer);
+}
+
+void transfer_abandon(struct transfer *transfer)
+{
+    /* A BYE does not end the subscription (RFC 5057 section 4.1). */
+    if (transfer->last_status && sip_is_provisional(transfer->last_status))
+        report(transfer, 487);
+    transfer_free(transfer);
 }
 
 void transfers_abandon_all(struct b2bua *b2bua)
@@ -210,7 +215,7 @@ static struct transfer *transfer_new(struct call *call, struct leg *transferor,
     transfer->storage = PACK(&parent->call_id, &parent->caller, &parent->callee);
     if (transfer->storage && transfer->refer.msg)
         return transfer;
-    transfer_abandon(transfer);
+    transfer_free(transfer);
     return NULL;
 }
 

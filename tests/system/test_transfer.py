@@ -336,11 +336,13 @@ def test_one_transfer_at_a_time(site):
     hear(bob, 200)
 
 
-def test_a_transferee_that_refuses_the_new_media_ends_the_call(site):
+@pytest.mark.parametrize("refusals", [[488], [500] * 6])
+def test_a_transferee_that_refuses_the_new_media_ends_the_call(site, refusals):
     alice, bob, carol, call = begin(site)
     refer(call.callee, CAROL)
     pick_up(carol, carol.expect("INVITE"))
-    alice.respond(alice.expect("INVITE"), 488)
-    alice.expect("ACK")
+    for status in refusals:
+        alice.respond(alice.expect("INVITE"), status)
+        alice.expect("ACK")
     for agent in alice, carol:
         assert "cause=488" in agent.expect("BYE")["Reason"]

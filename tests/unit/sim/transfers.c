@@ -171,7 +171,7 @@ static bool check_pair(struct run *run, struct member *one, struct member *other
     const struct talk *far = talk_of(other);
     REQUIRE(&run->medium, !near == !far, "the ends disagree on whether there is a call");
     REQUIRE(&run->medium,
-            !near ||
+            !near || !far ||
                 (near->media.ours == far->media.theirs && near->media.theirs == far->media.ours),
             "the ends disagree on the session");
     return near != NULL;
