@@ -106,20 +106,26 @@ algorithm={algorithm}
     def hang_up(self):
         self.process.type("terminate")
 
+    def type_in_call(self, command):
+        """It reports a call before the ACK, and does not retry what then gets 491."""
+        eventually(lambda: re.findall(r"(?m)^(INVITE|ACK) sip", self.log())[-1:] == ["ACK"],
+                   f"{self.user}'s last INVITE to be acknowledged")
+        self.process.type(command)
+
     def hold(self):
-        self.process.type("pause")
+        self.type_in_call("pause")
         self.expect("Call .* is now paused")
 
     def resume(self):
-        self.process.type("resume")
+        self.type_in_call("resume")
         self.expect_call()
 
     def transfer(self, uri):
-        self.process.type(f"transfer {uri}")
+        self.type_in_call(f"transfer {uri}")
 
     def join_calls(self):
         """An attended transfer of its first call to its second."""
-        self.process.type("transfer 1 --to-call 2")
+        self.type_in_call("transfer 1 --to-call 2")
 
     def calls(self):
         """The state of each call that it has."""
