@@ -155,11 +155,6 @@ bool network_parse(struct str text, struct network *network)
     return true;
 }
 
-struct network network_of_host(const struct addr *addr)
-{
-    return (struct network){.base = *addr, .prefix_length = bit_count(addr)};
-}
-
 bool network_contains(const struct network *network, const struct addr *addr)
 {
     const uint8_t *base = network->base.bytes;

@@ -51,7 +51,6 @@ bool addr_appears_in(struct str text);
 
 /* "10.0.0.0/8", "2001:db8::/32", or a single address. */
 MUST_CHECK bool network_parse(struct str text, struct network *network);
-struct network network_of_host(const struct addr *addr);
 bool network_contains(const struct network *network, const struct addr *addr);
 
 #endif

@@ -97,11 +97,6 @@ void invited_abandon(struct leg *leg)
         invited_forget(leg);
 }
 
-bool invited_takes_reliable(const struct leg *leg)
-{
-    return leg->invited && (leg->invited->supports_100rel || leg->invited->requires_100rel);
-}
-
 bool invited_lacks_sdp(const struct leg *leg)
 {
     return leg->invited && !leg->invited->has_sent_sdp;

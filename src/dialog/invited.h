@@ -10,9 +10,6 @@
 
 MUST_CHECK bool invited_begin(struct leg *leg, struct server_txn *invite);
 
-/* Whether provisional responses on this leg can be reliable. */
-bool invited_takes_reliable(const struct leg *leg);
-
 /* Whether the INVITE's offer or answer has yet to be sent in a way that counts. */
 bool invited_lacks_sdp(const struct leg *leg);
 
