@@ -27,3 +27,16 @@ def site(tmp_path, authority):
     made = Site(tmp_path, f"127.{worker + 1}.{next(site_numbers) % 256}", authority)
     yield made
     made.close()
+
+
+@pytest.fixture
+def pbx(site):
+    """A peer behind a running site that bridges extensions 4* to it."""
+    agent = site.peer("pbx")
+    site.start('on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n')
+    return agent
+
+
+@pytest.fixture
+def alice(site, pbx):
+    return site.phone("alice")

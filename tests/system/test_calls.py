@@ -8,18 +8,6 @@ TO_PBX = 'on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n'
 TRANSPORTS = ["udp", "tcp", "tls"]
 
 
-@pytest.fixture
-def pbx(site):
-    agent = site.peer("pbx")
-    site.start(TO_PBX)
-    return agent
-
-
-@pytest.fixture
-def alice(site, pbx):
-    return site.phone("alice")
-
-
 @pytest.mark.parametrize("calling", TRANSPORTS)
 @pytest.mark.parametrize("called", TRANSPORTS)
 def test_phones_call_each_other_and_either_hangs_up(site, calling, called):

@@ -5,13 +5,6 @@ from harness.agent import connect, hang_up
 from harness.message import sdp
 
 
-@pytest.fixture
-def pbx(site):
-    agent = site.peer("pbx")
-    site.start('on.request "pbx" { when = { user = "4*" }, bridge "pbx" }')
-    return agent
-
-
 def call_with(phone, pbx, role="caller"):
     """The phone's dialog, which uses whatever connection it has, and the PBX's."""
     if role == "caller":

@@ -8,18 +8,6 @@ URI = "sip:4001@example.com"
 EVERY_BYTE = bytes(range(256)) + b"\r\n\r\n10.0.0.1\n"
 
 
-@pytest.fixture
-def pbx(site):
-    agent = site.peer("pbx")
-    site.start('on.request "pbx" { when = { user = "4*" }, bridge "pbx" }')
-    return agent
-
-
-@pytest.fixture
-def alice(site, pbx):
-    return site.phone("alice")
-
-
 def carries(message, headers):
     assert {name: message.get(name) for name in headers} == headers
 

@@ -1,24 +1,10 @@
 """SUBSCRIBE dialogs (RFC 6665)."""
-import pytest
-
 from harness.agent import Dialog
 
 URI = "sip:4001@example.com"
 TO_PBX = 'on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n'
 EVENT = {"Event": "dialog;id=7"}
 ACTIVE = "active;expires=600"
-
-
-@pytest.fixture
-def pbx(site):
-    agent = site.peer("pbx")
-    site.start(TO_PBX)
-    return agent
-
-
-@pytest.fixture
-def alice(site, pbx):
-    return site.phone("alice")
 
 
 def ask(subscriber, uri=URI, expires=600):
