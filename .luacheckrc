@@ -5,11 +5,12 @@ exclude_files = { "build" }
 -- What an operator's files can use.
 stds.limen = {
   read_globals = {
-    "domain", "database", "tls", "zone", "peer", "numbering", "name_servers", "signing", "policy", "on", "test",
+    "domain", "database", "tls", "media", "zone", "peer", "numbering", "name_servers", "signing",
+    "policy", "on", "test",
     "accept", "forward", "bridge", "proxy", "redirect", "allow", "deny", "next_target", "stop",
     "relay", "transfer", "double", "single", "stay_off", "registered", "dns", "flow",
     "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",
-    "clock", "lookup", "e164", "escape", "quote",
+    "codecs", "clock", "lookup", "e164", "escape", "quote",
   },
 }
 files["lua/defaults.lua"] = { std = "+limen" }

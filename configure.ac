@@ -36,6 +36,7 @@ LIMEN_NEED([SQLite], [libsqlite3-dev], [sqlite3 >= 3.38])
 LIMEN_NEED([c-ares], [libc-ares-dev], [libcares >= 1.16])
 AC_SEARCH_LIBS([ns_initparse], [resolv], [],
                [AC_MSG_ERROR([libresolv is missing; on Debian, install libc6-dev])])
+LIMEN_NEED([libsrtp 2], [libsrtp2-dev], [libsrtp2 >= 2.3])
 LIMEN_NEED([Jansson], [libjansson-dev], [jansson >= 2.10])
 AC_SUBST([DEPS_CFLAGS])
 AC_SUBST([DEPS_LIBS])

@@ -47,7 +47,7 @@ end
 ---A pattern that fits none of the values that the fact can have is a slip.
 local function check_choice(pattern, name, fact, place)
   if fact.choices and not matches_any(pattern, fact.choices) then
-    shape.one_of(fact.choices, fact.planned)(pattern, name, place)
+    shape.one_of(fact.choices)(pattern, name, place)
   elseif fact.declared then
     agenda.later(function()
       if not matches_any(pattern, site.names(fact.declared)) then

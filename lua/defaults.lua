@@ -10,6 +10,7 @@ on.request "default: our domains go to registered phones" {
 on.request "default: no other request" { deny(403) }
 
 on.downgrade "default: no downgrade" { deny() }
+on.downgrade "default: no weaker media" { when = { cause = { "media", "keys" } }, deny() }
 
 on.upgrade "default: no upgrade" { deny() }
 

@@ -95,4 +95,12 @@ function edits.set_user(user)
   return { user = syntax.escape_user(user_part(user, "the argument of set_user")) }
 end
 
+local codec_list = shape.list_of(shape.text_that('a codec\'s name such as "PCMA", a pattern, or "!G729" to drop one',
+  function(text) return #text <= 64 and text:find "^!?[%w_.+*?-]+$" end))
+
+function edits.codecs(first, ...)
+  local names = select("#", ...) > 0 and { first, ... } or first
+  return { value = table.concat(codec_list(names, "the argument of codecs"), " "):lower() }
+end
+
 return edits

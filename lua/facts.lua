@@ -6,7 +6,6 @@ local facts = {}
 ---@class Fact
 ---@field kind "text"|"boolean"|"number"|"network"|"header"|"time"
 ---@field choices string[]? all the values that it can have
----@field planned string[]? values that the design has and this version lacks
 ---@field declared "zone"|"peer"? it is the name of one of these
 ---@field fold (fun(pattern: string): string)? brings a pattern to the letter case that the fact has
 ---@field form { [1]: string, [2]: string }? a Lua pattern that its values fit, with ? for any digit; and an example
@@ -67,8 +66,8 @@ facts.all = {
   hop = { kind = "text", choices = { "clear", "tls", "sips" }, only = onward },
   party = { kind = "text", choices = { "phone", "peer", "other" }, only = onward },
   cause = {
-    kind = "text", only = { downgrade = true, derive = true }, planned = { "media", "keys" },
-    choices = { "request", "contact", "register", "redirect", "refer", "replaces", "join", "3pcc" },
+    kind = "text", only = { downgrade = true, derive = true },
+    choices = { "request", "contact", "register", "redirect", "refer", "replaces", "join", "3pcc", "media", "keys" },
   },
   target_user = { kind = "text", only = onward },
   target_domain = { kind = "text", fold = host, only = onward },

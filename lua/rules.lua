@@ -62,6 +62,8 @@ local function declare(decision, name, body, place)
     where = report.where(place),
     conditions = list,
     names_strangers = conditions.names(list, "sender", "stranger"),
+    names_media = conditions.names(list, "cause", "media"),
+    names_keys = conditions.names(list, "cause", "keys"),
     action = action_of(body, decision, place),
     is_default = place.file == "lua/defaults.lua",
   })

@@ -16,6 +16,7 @@ local address = shape.text_that('like "udp:192.0.2.1:5060", with udp, tcp or tls
   syntax.endpoint)
 local dialect = dialects.shape
 local sips = shape.one_of { "required", "optional", "refused" }
+local srtp = shape.one_of { "required", "optional", "off" }
 local interval = shape.integer(90, 86400) -- RFC 4028 section 5
 local count = shape.integer(1, 1000000)
 
@@ -40,10 +41,44 @@ local function keep_alive(value, name, place)
   return value == false and 0 or shape.integer(1, 3600)(value, name, place)
 end
 
+local function numeric_host(value, name, place)
+  local endpoint = syntax.endpoint("udp:" .. shape.host(value, name, place))
+  if not endpoint.family then shape.reject(place, name, value, '%s must be an IP address, not "%s"', name, value) end
+  return endpoint
+end
+
+local port_list = shape.list_of(shape.integer(1024, 65535))
+
+local function port_range(value, name, place)
+  local ports = type(value) == "table" and port_list(value, name, place) or {}
+  if #ports ~= 2 or ports[2] - ports[1] < 3 + ports[1] % 2 then
+    shape.reject(place, name, nil, "ports must be the first and the last, as in { 16384, 32767 }; a call needs four")
+  end
+  return ports
+end
+
+local media_fields = shape.record {
+  ports = port_range,
+  threads = shape.integer(1, 64),
+  dscp = shape.integer(0, 63),
+  timeout = function(value, name, place) return value == false and 0 or shape.integer(1, 86400)(value, name, place) end,
+}
+
+---@type Shape
+function settings.media(value, name, place)
+  local media = media_fields(value, name, place)
+  media.first_port, media.last_port = table.unpack(media.ports or { 16384, 32767 })
+  media.dscp = media.dscp or 46 -- expedited forwarding (RFC 3246)
+  media.timeout = media.timeout or 60
+  media.where = report.where(place)
+  return media
+end
+
 settings.zone = shape.record({
   listen = shape.list_of(listener),
   networks = shape.list_of(shape.network),
   advertise = shape.host,
+  advertise_media = shape.list_of(numeric_host),
   digest = shape.list_of(shape.one_of { "MD5", "SHA-256", "SHA-512-256" }),
   tls = settings.tls,
   min_expires = shape.integer(1, 3600),
@@ -52,10 +87,10 @@ settings.zone = shape.record({
   limits = shape.record { user_calls = count, user_call_rate = count },
   session_expires = interval,
   min_session_expires = interval,
-  media = shape.one_of({ "direct" }, { "anchor" }),
+  media = shape.one_of { "anchor", "direct" },
   dialect = dialect,
   sips = sips,
-  srtp = shape.not_built,
+  srtp = srtp,
 }, { "listen" })
 
 local login_fields = shape.record({
@@ -126,7 +161,7 @@ settings.peer = shape.record({
   min_session_expires = interval,
   dialect = dialect,
   sips = sips,
-  srtp = shape.not_built,
+  srtp = srtp,
 })
 
 ---Fills in a zone's or peer's session timer from `fallback`.
@@ -142,11 +177,12 @@ function settings.settle_timing(item, fallback)
   item.min_session_expires = shortest or math.min(fallback.min_session_expires, item.session_expires)
 end
 
----Fills in a zone's or peer's stance on SIPS and its dialect.
+---Fills in a zone's or peer's stances on SIPS and SRTP, and its dialect.
 ---@param item table
 ---@param fallback table?
 function settings.settle_manners(item, fallback)
   item.sips = item.sips or fallback and fallback.sips or "optional"
+  item.srtp = item.srtp or fallback and fallback.srtp or "optional"
   item.dialect = item.dialect or dialects.default -- a zone's is for its phones
   if item.sips == "required" and not item.dialect.sips then
     shape.reject(item.place, "sips", nil, "sips is required, and the dialect knows no sips")

@@ -95,27 +95,15 @@ function shape.path(value, name, place)
 end
 
 ---@param choices string[]
----@param planned string[]? choices that the design has and this version lacks
 ---@return Shape
-function shape.one_of(choices, planned)
+function shape.one_of(choices)
   return function(value, name, place)
     for _, choice in ipairs(choices) do
       if value == choice then return value end
     end
-    for _, choice in ipairs(planned or {}) do
-      if value == choice then
-        report.not_built(narrowed(place, name), ('%s = "%s"'):format(name, value))
-      end
-    end
     shape.reject(place, name, value, "%s cannot be %s%s", name, described(value),
       report.suggest(value, choices))
   end
-end
-
----For a key that the design has and this version lacks.
----@type Shape
-function shape.not_built(_, name, place)
-  report.not_built(narrowed(place, name), name)
 end
 
 ---@param value table

@@ -1,4 +1,4 @@
--- The declarations of a site file: domain, database, tls, zone and peer.
+-- The declarations of a site file: domain, database, tls, media, zone and peer.
 local agenda = require "agenda"
 local report = require "report"
 local settings = require "settings"
@@ -49,6 +49,16 @@ local function enrol(kind, list, item, name, place)
   list[#list + 1] = item
 end
 
+---What SDP calls a listener: an address if one is known, since many phones resolve no name there.
+local function media_host(zone, listener)
+  local candidates = { table.unpack(zone.advertise_media or {}) }
+  candidates[#candidates + 1] = zone.advertise and syntax.endpoint("udp:" .. zone.advertise)
+  for _, candidate in ipairs(candidates) do
+    if candidate.family == listener.family then return candidate.host end
+  end
+  return listener.is_wildcard and zone.advertise or listener.host
+end
+
 local function add_listener(zone, address)
   local place = report.narrow(zone.place, address)
   local listener = syntax.endpoint(address)
@@ -68,6 +78,7 @@ local function add_listener(zone, address)
     end
   end
   listener.address, listener.zone, listener.where = address, zone.name, report.where(place)
+  listener.media_host = media_host(zone, listener):gsub("[][]", "")
   listener.host = zone.advertise or listener.host
   declared.listeners[#declared.listeners + 1] = listener
 end
@@ -202,6 +213,13 @@ function site.api.signing(given)
   declared.signing.where = report.where(report.here())
 end
 
+---@param given table
+function site.api.media(given)
+  agenda.only_while_loading("media")
+  if declared.media then report.fail(nil, "media is already declared at %s", declared.media.where) end
+  declared.media = settings.media(given, "media", report.here())
+end
+
 local name_server = shape.text_that('an IP address, with a port if need be, as in "[2001:db8::1]:53"', function(text)
   local endpoint = syntax.endpoint("udp:" .. text) or syntax.endpoint("udp:[" .. text .. "]")
   return endpoint and endpoint.family
@@ -232,6 +250,7 @@ function site.finish(path)
   if #declared.zones == 0 then
     report.fail(top, 'the site needs a zone, such as: zone "outside" { listen = { "udp:192.0.2.1:5060" } }')
   end
+  declared.media = declared.media or settings.media({}, "media", top)
   declared.authority = site_tls and site_tls.ca
   declared.database = declared.database or shape.path("limen.db", "database", top)
   declared.database_where = declared.database_where or report.where(top)

@@ -21,7 +21,8 @@ local options = {
   floor = shape.one_of { "tls", "sips" },
   ring_timeout = shape.seconds,
   max_duration = shape.seconds,
-  media = shape.one_of({ "direct" }, { "anchor" }),
+  media = shape.one_of { "anchor", "direct" },
+  srtp = shape.one_of { "required" },
   failover_timeout = shape.integer(1, 32),
   weights = shape.list_of(shape.integer(0, 65535)),
   status = shape.integer(300, 302),
@@ -40,11 +41,11 @@ local any = { peer = true, uri = true, registered = true, dns = true, flow = tru
 local verdicts = {
   bridge = {
     takes = any, as = "a peer's name in quotes, a URI, registered, dns or flow",
-    options = options_named "user zone floor ring_timeout max_duration media failover_timeout weights",
+    options = options_named "user zone floor ring_timeout max_duration media srtp failover_timeout weights",
   },
   proxy = {
     takes = any, as = "a peer's name in quotes, a URI, registered, dns or flow",
-    options = options_named "user zone floor ring_timeout max_duration failover_timeout weights",
+    options = options_named "user zone floor ring_timeout max_duration srtp failover_timeout weights",
   },
   redirect = {
     takes = { peer = true, uri = true, registered = true, dns = true },

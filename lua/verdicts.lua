@@ -108,10 +108,6 @@ for name, make in pairs(edits) do
   end
 end
 
-function api.codecs()
-  report.not_built(nil, "the verdict codecs")
-end
-
 ---The name of a verdict's function, to catch `deny` written for `deny()`.
 ---@param value any
 ---@return string?

@@ -78,3 +78,46 @@ CREATE VIEW refusals AS
 SELECT decision, rule, location, count, datetime(first, 'unixepoch') AS first_at,
        datetime(last, 'unixepoch') AS last_at
 FROM refusal;
+
+CREATE TABLE call (
+    id              INTEGER PRIMARY KEY,
+    call_id         TEXT NOT NULL,
+    parent_call_id  TEXT,
+    caller          TEXT NOT NULL,
+    callee          TEXT NOT NULL,
+    rule            TEXT,
+    started         INTEGER NOT NULL, -- these three in milliseconds
+    answered        INTEGER,
+    ended           INTEGER NOT NULL,
+    status          INTEGER NOT NULL,
+    ended_by        TEXT NOT NULL,
+    reason          TEXT,
+    audio           TEXT,
+    callee_call_id  TEXT,
+    caller_peer     TEXT,
+    caller_security TEXT,
+    caller_media    TEXT,
+    caller_packets  INTEGER,
+    caller_lost     INTEGER,
+    caller_jitter   INTEGER,          -- microseconds
+    callee_peer     TEXT,
+    callee_security TEXT,
+    callee_media    TEXT,
+    callee_packets  INTEGER,
+    callee_lost     INTEGER,
+    callee_jitter   INTEGER
+);
+
+CREATE VIEW calls AS
+SELECT call_id, caller, callee,
+       datetime(started / 1000, 'unixepoch') AS started_at,
+       datetime(answered / 1000, 'unixepoch') AS answered_at,
+       datetime(ended / 1000, 'unixepoch') AS ended_at,
+       max(ended - answered, 0) / 1000.0 AS duration,
+       status, ended_by, reason, audio, callee_call_id, parent_call_id, rule,
+       caller_peer, caller_security, caller_media, caller_packets, caller_lost,
+       round(caller_jitter / 1000.0, 1) AS caller_jitter_ms,
+       callee_peer, callee_security, callee_media, callee_packets, callee_lost,
+       round(callee_jitter / 1000.0, 1) AS callee_jitter_ms,
+       id
+FROM call;

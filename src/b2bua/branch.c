@@ -36,12 +36,12 @@ static struct str put_call_id(struct buf *out, const struct hunt *hunt)
     return buf_since(out, start);
 }
 
-bool branch_compose(const struct branch *branch, struct opening *opening, struct outgoing *request,
-                    struct buf *scratch)
+bool branch_compose(const struct branch *branch, struct session *session, struct opening *opening,
+                    struct outgoing *request, struct buf *scratch)
 {
     const struct hunt *hunt = &branch->search->hunt;
     struct crossing crossing = {hunt->router, hunt->inbound.msg, &hunt->inbound.link,
-                                &branch->target->link};
+                                &branch->target->link, session};
     *request = crossing_first_request(&crossing, branch->target, opening, scratch);
     opening->call_id = put_call_id(scratch, hunt);
     size_t mark = scratch->len;
@@ -55,8 +55,8 @@ bool branch_compose(const struct branch *branch, struct opening *opening, struct
 struct crossing branch_crossing_back(const struct branch *branch, const struct sip_msg *msg)
 {
     const struct search *search = branch->search;
-    return (struct crossing){search->hunt.router, msg, &branch->target->link,
-                             search_sender(search)};
+    return (struct crossing){search->hunt.router, msg, &branch->target->link, search_sender(search),
+                             NULL};
 }
 
 void branch_take_failure(struct branch *branch, unsigned status, const struct sip_msg *response)

@@ -13,9 +13,11 @@ static inline struct b2bua *b2bua_of(const struct search *search)
 /* Whether the request has come by another path too, or has been here and come back unchanged. */
 bool branch_would_repeat(const struct b2bua *b2bua, const struct inbound *inbound);
 
-/* The request that begins the branch's leg. False if a rule failed, or it is too large. */
-MUST_CHECK bool branch_compose(const struct branch *branch, struct opening *opening,
-                               struct outgoing *request, struct buf *scratch);
+/* The request that begins the branch's leg. False if a rule failed, or it is too large. `session`
+ * is that of an INVITE, or NULL. */
+MUST_CHECK bool branch_compose(const struct branch *branch, struct session *session,
+                               struct opening *opening, struct outgoing *request,
+                               struct buf *scratch);
 
 /* For a message of the target's. */
 struct crossing branch_crossing_back(const struct branch *branch, const struct sip_msg *msg);

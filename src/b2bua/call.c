@@ -2,21 +2,44 @@
 
 #include <stdlib.h>
 
+#include "b2bua/anchoring.h"
 #include "b2bua/identity.h"
 #include "b2bua/refer.h"
 #include "b2bua/relay.h"
 #include "b2bua/renegotiate.h"
 #include "b2bua/transfer.h"
+#include "b2bua/vetting.h"
 #include "dialog/invited.h"
 #include "sip/status.h"
+
+static struct side_record side_of(struct leg *leg)
+{
+    struct anchor *anchor = leg->session.anchor;
+    struct side_record side = {
+        .link = &leg->link, .call_id = leg->dialog.call_id, .is_anchored = anchor != NULL};
+    if (anchor)
+        side.intake = anchor_take_intake(anchor);
+    return side;
+}
+
+static void close_history(struct call *call, const char *ended_by, const char *reason)
+{
+    if (call->history.answered_at)
+        ledger_add(call->b2bua->router,
+                   &(struct call_record){&call->history, 200, ended_by, str_from(reason),
+                                         side_of(call->caller), side_of(call->callee)});
+    history_clear(&call->history);
+}
 
 static void dissolve(struct call *call, const struct leg *leg, struct half *own, struct half *other)
 {
     bool is_caller = leg == call->caller;
     *(is_caller ? own : other) = (struct half){call->caller, call->meters[0], call->sponsors[0]};
     *(is_caller ? other : own) = (struct half){call->callee, call->meters[1], call->sponsors[1]};
+    anchor_part(call->caller->session.anchor);
     list_remove(&call->node);
     timer_stop(&call->time_limit);
+    timer_stop(&call->watch.timer);
     free(call->call_id);
     free(call);
 }
@@ -24,6 +47,7 @@ static void dissolve(struct call *call, const struct leg *leg, struct half *own,
 void call_split(struct call *call, const struct leg *leg, struct half *own, struct half *other)
 {
     renegotiate_let_go(call);
+    close_history(call, "transfer", NULL);
     dissolve(call, leg, own, other);
 }
 
@@ -34,9 +58,34 @@ void call_end(struct call *call, const struct sip_content *farewell)
     if (call->transfer)
         transfer_abandon(call->transfer);
     renegotiate_stop(call);
+    close_history(call, "limen", NULL);
     dissolve(call, call->caller, &caller, &callee);
     half_release(&caller, farewell);
     half_release(&callee, farewell);
+}
+
+void call_break_off(struct call *call, const char *cause, const char *text)
+{
+    BUF_LOCAL(reason, 256);
+    BUF_PUT(&reason, "Reason: ", cause, ";text=\"", text, "\"\r\n");
+    close_history(call, "limen", text);
+    call_end(call, &(struct sip_content){.headers = buf_str(&reason)});
+}
+
+static void on_doom(struct timer *timer)
+{
+    static const char cause[] = "No media in common";
+    struct call *call = CONTAINER_OF(timer, struct call, watch.timer);
+    if (call->on_early_end)
+        call->on_early_end(call->owner, call, &(struct ending){.cause = cause});
+    else
+        call_break_off(call, "SIP;cause=488", cause);
+}
+
+void call_doom(struct call *call)
+{
+    call->is_doomed = true;
+    timer_start(&call->b2bua->router->runtime->timers, &call->watch.timer, 0, on_doom);
 }
 
 struct search *call_search(const struct call *call)
@@ -48,8 +97,11 @@ struct parent call_as_parent(const struct call *call)
 {
     return (struct parent){call->call_id ? str_from(call->call_id) : call->caller->dialog.call_id,
                            str_from(party_name(&call->caller->link.party)),
-                           str_from(party_name(&call->callee->link.party)), call->floor,
-                           call->depth};
+                           str_from(party_name(&call->callee->link.party)),
+                           call->floor,
+                           call->depth,
+                           call->caller->link.guard.media.needs_srtp,
+                           call->caller->session.anchor != NULL};
 }
 
 void calls_end_all(struct list *calls)
@@ -65,7 +117,7 @@ static void note_privacy(struct leg *receiver, const struct sip_msg *msg)
 }
 
 bool call_pass_response(struct call *call, struct leg *inviter,
-                        const struct invitation_event *event)
+                        const struct invitation_event *event, struct sip_reply *refusal)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct leg *responder = call_other_leg(call, inviter);
@@ -74,6 +126,10 @@ bool call_pass_response(struct call *call, struct leg *inviter,
     struct crossing back = call_crossing(call, responder, event->response);
     struct sip_reply reply =
         event->response ? crossing_reply(&back, &scratch) : SIP_REPLY(event->status);
+
+    *refusal = event->response ? vetting_in_call(call, responder, event->response) : SIP_REPLY(0);
+    if (refusal->status)
+        return false;
 
     /* What came reliably on one leg need not come again, but the other has yet to get it. */
     const char *latest =
@@ -86,6 +142,8 @@ bool call_pass_response(struct call *call, struct leg *inviter,
     /* An offer that could not be passed on reliably still needs its answer now. */
     if (sip_is_provisional(reply.status) && inviter->session.state != SESSION_OFFER_SENT)
         invitation_answer_early(responder, &SIP_NO_CONTENT);
+    if (is_passed && reply.content.body.len > 0)
+        anchoring_settle(call);
     return is_passed;
 }
 
@@ -113,8 +171,14 @@ static void on_acknowledged(void *owner, struct leg *leg, const struct sip_msg *
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = call_crossing(call, leg, msg);
     struct sip_content content = crossing_content(&crossing, &scratch);
+    if (invitation_awaits_answer(call_other_leg(call, leg)) &&
+        vetting_in_call(call, leg, msg).status) {
+        call_doom(call);
+        return;
+    }
     if (msg->method == SIP_PRACK) {
         invitation_answer_early(call_other_leg(call, leg), &content);
+        anchoring_settle(call);
         return;
     }
     invitation_acknowledge(call_other_leg(call, leg), &content);
@@ -138,13 +202,15 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
     if (call->transfer && transfer_survives(call->transfer, leg))
         return;
 
+    if (!ending->request) {
+        call_break_off(call, "SIP;cause=408", ending->cause);
+        return;
+    }
+
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = call_crossing(call, leg, ending->request);
-    if (!ending->request)
-        BUF_PUT(&scratch, "Reason: SIP;cause=408;text=\"", ending->cause, "\"\r\n");
-    struct sip_content farewell = ending->request
-                                      ? crossing_farewell(&crossing, &scratch)
-                                      : (struct sip_content){.headers = buf_str(&scratch)};
+    struct sip_content farewell = crossing_farewell(&crossing, &scratch);
+    close_history(call, leg == call->caller ? "caller" : "callee", NULL);
     call_end(call, &farewell);
 }
 
@@ -181,10 +247,13 @@ struct call *call_from_halves(struct b2bua *b2bua, struct half *caller, struct h
 }
 
 struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
-                      uint64_t tag, struct leg *callee)
+                      const struct anchor *anchor, uint64_t tag, struct leg *callee)
 {
     struct leg *leg = leg_accept(b2bua->agent, caller, server_txn_request(invite), tag);
-    struct call *call = leg ? malloc(sizeof *call) : NULL;
+    if (leg && callee->session.anchor)
+        leg->session.anchor = anchor_fork(anchor);
+    struct call *call =
+        leg && !leg->session.anchor == !callee->session.anchor ? malloc(sizeof *call) : NULL;
     if (!call || !invited_begin(leg, invite)) {
         if (leg)
             leg_wind_down(leg);
@@ -202,9 +271,8 @@ struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const stru
 
 static void on_time_limit(struct timer *timer)
 {
-    call_end(CONTAINER_OF(timer, struct call, time_limit),
-             &(struct sip_content){
-                 .headers = STR("Reason: Q.850;cause=102;text=\"Longest duration reached\"\r\n")});
+    call_break_off(CONTAINER_OF(timer, struct call, time_limit), "Q.850;cause=102",
+                   "Longest duration reached");
 }
 
 void call_establish(struct call *call, millis max_duration)
@@ -214,4 +282,6 @@ void call_establish(struct call *call, millis max_duration)
     list_append(&call->b2bua->calls, &call->node);
     timer_start(&call->b2bua->router->runtime->timers, &call->time_limit, max_duration,
                 on_time_limit);
+    call->history.answered_at = call->b2bua->router->runtime->wall_clock;
+    anchoring_establish(call);
 }

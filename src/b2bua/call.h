@@ -8,11 +8,21 @@
 #include "b2bua/crossing.h"
 #include "b2bua/half.h"
 #include "dialog/invitation.h"
+#include "route/ledger.h"
 
 /* A request of one party's that is on its way to the other. */
 struct passage {
     struct leg *from;
     struct server_txn *txn; /* NULL when there is none */
+};
+
+/* b2bua/anchoring.h */
+struct media_watch {
+    unsigned settled_at; /* the sum of its sessions' exchanges */
+    bool expects_media;  /* it is not on hold */
+    uint64_t heard;
+    unsigned quiet_looks;
+    struct timer timer;
 };
 
 struct call {
@@ -27,6 +37,9 @@ struct call {
     enum security floor;
     unsigned depth;
     struct timer time_limit;
+    struct media_watch watch;
+    struct history history; /* once it is answered */
+    bool is_doomed;
 
     /* b2bua/renegotiate.h */
     struct passage reinvite;
@@ -41,9 +54,10 @@ struct call {
     void *owner;
 };
 
-/* Adopts the callee's leg, and makes the caller's, which answers `invite` with `tag`. */
+/* Adopts the callee's leg, and makes the caller's, which answers `invite` with `tag`. It shares
+ * `anchor` if the callee has one. */
 struct call *call_new(struct b2bua *b2bua, struct server_txn *invite, const struct link *caller,
-                      uint64_t tag, struct leg *callee);
+                      const struct anchor *anchor, uint64_t tag, struct leg *callee);
 
 /* Takes over both halves. NULL without memory, and then they are released. */
 struct call *call_from_halves(struct b2bua *b2bua, struct half *caller, struct half *callee,
@@ -62,15 +76,21 @@ struct search *call_search(const struct call *call);
 struct parent call_as_parent(const struct call *call);
 
 /* Passes a response to our INVITE back to the leg whose INVITE it continues. False if a 2xx could
- * not be. */
+ * not be; or if its SDP must not be, and then nothing has been sent, and `refusal` has a status. */
 bool call_pass_response(struct call *call, struct leg *inviter,
-                        const struct invitation_event *event);
+                        const struct invitation_event *event, struct sip_reply *refusal);
 
 /* The callee has answered: the call goes on by itself, for at most `max_duration`. */
 void call_establish(struct call *call, millis max_duration);
 
 /* Releases both legs, and frees the call. */
 void call_end(struct call *call, const struct sip_content *farewell);
+/* The same for a reason of our own, with a cause for Reason such as "SIP;cause=408". */
+void call_break_off(struct call *call, const char *cause, const char *text);
+
+/* Its parties have no media in common that they may use. It ends as soon as the loop is free. */
+void call_doom(struct call *call);
+
 void calls_end_all(struct list *calls);
 
 static inline struct leg *call_other_leg(const struct call *call, const struct leg *leg)
@@ -81,8 +101,8 @@ static inline struct leg *call_other_leg(const struct call *call, const struct l
 static inline struct crossing call_crossing(const struct call *call, const struct leg *from,
                                             const struct sip_msg *msg)
 {
-    return (struct crossing){call->b2bua->router, msg, &from->link,
-                             &call_other_leg(call, from)->link};
+    struct leg *to = call_other_leg(call, from);
+    return (struct crossing){call->b2bua->router, msg, &from->link, &to->link, &to->session};
 }
 
 #endif

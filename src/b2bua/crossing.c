@@ -1,8 +1,12 @@
 #include "b2bua/crossing.h"
 
+#include <stdlib.h>
+
 #include "b2bua/identity.h"
 #include "route/decide.h"
 #include "route/edit.h"
+#include "route/exposure.h"
+#include "sip/body.h"
 #include "sip/param.h"
 #include "sip/scan.h"
 #include "sip/status.h"
@@ -164,6 +168,41 @@ static const struct verdict *edits_for(const struct crossing *crossing,
     return decide_edits(crossing->router, crossing->msg, crossing->from, crossing->to, target);
 }
 
+/* They hold until a rule gives others, since offers of our own making ask no rule. False without
+ * memory. */
+static bool note_codecs(struct session *session, const struct verdict *edits, struct buf *scratch)
+{
+    size_t mark = scratch->len;
+    edit_put_codecs(scratch, edits);
+    if (!session || scratch->len == mark)
+        return true;
+    char *codecs = str_dup(buf_since(scratch, mark));
+    if (!codecs)
+        return false;
+    free(session->codecs);
+    session->codecs = codecs;
+    return true;
+}
+
+/* An SDP that is no offer or answer, as in a 488 or the 200 to OPTIONS, has addresses and keys too.
+ */
+static bool has_telltale_sdp(const struct crossing *crossing, const struct sip_content *content)
+{
+    const struct site *site = router_site(crossing->router);
+    if (content->body.len == 0 || sip_may_negotiate(crossing->msg))
+        return false;
+    struct sip_body body = sip_body_of(content);
+    if (body.sdp.ptr && !body.is_sealed && !crossing->msg->is_request &&
+        (link_zone(crossing->from, site)->anchors_media ||
+         link_zone(crossing->to, site)->anchors_media))
+        return true;
+
+    stream_set secure;
+    struct link links[2] = {*crossing->from, *crossing->to};
+    struct exposure exposure = {crossing->router, NULL, {&links[0], &links[1]}, 0};
+    return exposure_of_body(&exposure, content, false, &secure).status != 0;
+}
+
 static struct sip_content content_with(const struct crossing *crossing, const struct verdict *edits,
                                        struct buf *scratch)
 {
@@ -173,8 +212,11 @@ static struct sip_content content_with(const struct crossing *crossing, const st
         put_header(scratch, crossing, &header, edits);
     struct str edited = edit_headers(edits, buf_since(scratch, mark), scratch);
     struct str headers = identity_protect(crossing, edits, edited, scratch);
-    return (struct sip_content){headers, crossing->msg->body,
-                                scratch->overflowed || verdict_refuses(edits)};
+    bool is_whole = note_codecs(crossing->session, edits, scratch) && !scratch->overflowed;
+    struct sip_content content = {headers, crossing->msg->body,
+                                  !is_whole || verdict_refuses(edits)};
+    return has_telltale_sdp(crossing, &content) ? sip_with_sdp(&content, STR_NONE, scratch)
+                                                : content;
 }
 
 struct sip_content crossing_content(const struct crossing *crossing, struct buf *scratch)

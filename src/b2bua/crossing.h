@@ -5,6 +5,7 @@
 #define LIMEN_B2BUA_CROSSING_H
 
 #include "dialog/request.h"
+#include "dialog/session.h"
 #include "route/targets.h"
 
 struct crossing {
@@ -12,6 +13,7 @@ struct crossing {
     const struct sip_msg *msg;
     const struct link *from;
     const struct link *to;
+    struct session *session; /* the receiver's, which keeps what on.send says of codecs; or NULL */
 };
 
 static inline bool crossing_reveals(const struct crossing *crossing, struct str text)

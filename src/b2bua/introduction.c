@@ -96,12 +96,11 @@ static unsigned join(struct introduction *introduction, struct half *second, mil
     struct parent *parent = &introduction->parent;
     struct leg *legs[2] = {introduction->first.leg, second->leg};
     enum security floors[2] = {SECURITY_CLEAR, second->leg->link.guard.floor};
-    unsigned status = 0;
-    if (floors[1] > parent->floor)
-        status =
-            draft(introduction, &writ)
-                ? joining_judge(introduction->b2bua->router, &writ.inbound, legs, floors).status
-                : 500;
+    unsigned status = draft(introduction, &writ)
+                          ? joining_judge(introduction->b2bua->router, &writ.inbound, legs,
+                                          floors[1] > parent->floor ? floors : NULL, second->leg)
+                                .status
+                          : 500;
     if (status) {
         half_release(second, &SIP_NO_CONTENT);
         return status;
@@ -129,6 +128,8 @@ static void on_answered(struct summons *summons, struct half *half, millis max_d
     quota_release(half->sponsor);
     introduction->max_duration = max_duration;
     introduction->parent.floor = half->leg->link.guard.floor;
+    introduction->parent.needs_srtp = half->leg->link.guard.media.needs_srtp;
+    introduction->parent.is_anchored = half->leg->session.anchor != NULL;
     leg_adopt(half->leg, &waiting, introduction);
     summon_next(introduction);
 }
@@ -147,8 +148,10 @@ void introduction_start(struct b2bua *b2bua, const struct aor *sponsor,
     BUF_LOCAL(call_id, 16);
     buf_put_hex64(&call_id, random_next(&b2bua->router->runtime->random));
     bool sips = sip_uri_is_sips(&uris[0]) || sip_uri_is_sips(&uris[1]);
-    struct parent parent = {buf_str(&call_id), uris[0].text, uris[1].text,
-                            sips ? SECURITY_SIPS : SECURITY_CLEAR, 0};
+    struct parent parent = {.call_id = buf_str(&call_id),
+                            .caller = uris[0].text,
+                            .callee = uris[1].text,
+                            .floor = sips ? SECURITY_SIPS : SECURITY_CLEAR};
     struct introduction *introduction = malloc(sizeof *introduction);
     char *storage = introduction ? PACK(&parent.call_id, &parent.caller, &parent.callee) : NULL;
     if (!storage) {

@@ -93,7 +93,7 @@ struct sip_reply refer_translate(struct b2bua *b2bua, const struct inbound *refe
 {
     struct refer_to to;
     struct named named = {0};
-    struct crossing crossing = {b2bua->router, refer->msg, &refer->link, recipient};
+    struct crossing crossing = {b2bua->router, refer->msg, &refer->link, recipient, NULL};
     if (!refer_to_parse(refer->msg, &to, scratch))
         return MALFORMED;
     struct sip_reply refusal = find_named(b2bua, refer, &to, &named);

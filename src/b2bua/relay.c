@@ -97,7 +97,7 @@ static enum branch_start start(struct branch *branch)
     struct outgoing request;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     const struct inbound *inbound = &branch->search->hunt.inbound;
-    if (!branch_compose(branch, &opening, &request, &scratch) ||
+    if (!branch_compose(branch, NULL, &opening, &request, &scratch) ||
         (inbound->msg->method == SIP_REFER &&
          refer_translate(b2bua_of(branch->search), inbound, &branch->target->link, &request.content,
                          &scratch)
@@ -119,7 +119,7 @@ static void forget_first_request(struct branch *branch, struct str answered_else
     free(attempt);
 }
 
-const struct search_ops relay_ops = {start, forget_first_request, NULL};
+const struct search_ops relay_ops = {.start = start, .drop = forget_first_request};
 
 struct relay {
     struct router *router;
@@ -157,7 +157,7 @@ static void on_relayed_event(void *owner, const struct client_event *event)
              !refresh_target(to, event->response))
         server_txn_respond(relay->txn, &SIP_REPLY(500));
     else
-        pass_back(&(struct crossing){relay->router, event->response, &to->link, &relay->from},
+        pass_back(&(struct crossing){relay->router, event->response, &to->link, &relay->from, NULL},
                   relay->txn, 0);
     free(relay);
     if (to->state == LEG_SUBSCRIBED && event->response)
@@ -184,7 +184,8 @@ void relay_between(struct b2bua *b2bua, struct server_txn *txn, const struct leg
                    struct leg *to)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct crossing crossing = {b2bua->router, server_txn_request(txn), &from->link, &to->link};
+    struct crossing crossing = {b2bua->router, server_txn_request(txn), &from->link, &to->link,
+                                NULL};
     if (crossing.msg->method == SIP_REFER) {
         server_txn_respond(txn,
                            &SIP_REPLY_BECAUSE(403, "A REFER Needs A Call Or A Dialog Of Its Own"));

@@ -1,5 +1,7 @@
 #include "b2bua/renegotiate.h"
 
+#include "b2bua/anchoring.h"
+#include "b2bua/vetting.h"
 #include "dialog/invited.h"
 #include "dialog/offer.h"
 #include "dialog/receive.h"
@@ -21,10 +23,19 @@ static void on_reinvite_event(void *owner, const struct invitation_event *event)
     if (!sip_is_provisional(event->status))
         call->reinvite.txn = NULL;
 
-    if (!call_pass_response(call, inviter, event))
+    struct sip_reply refusal;
+    if (call_pass_response(call, inviter, event, &refusal)) {
+        if (sip_is_failure(event->status))
+            renegotiate_if_apart(call);
+    } else if (refusal.status) { /* and an answer cannot be taken back */
+        if (call->reinvite.txn)
+            invitation_abandon(call->reinvitation, STR_NONE);
+        call->reinvite.txn = NULL;
+        invited_respond(inviter, &refusal, false);
+        call_doom(call);
+    } else {
         call_end(call, &SIP_NO_CONTENT);
-    else if (sip_is_failure(event->status))
-        renegotiate_if_apart(call);
+    }
 }
 
 static void on_reinvite_cancelled(void *owner, const struct sip_msg *cancel)
@@ -47,9 +58,12 @@ void renegotiate_by_invite(struct call *call, struct leg *from, struct server_tx
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = call_crossing(call, from, server_txn_request(txn));
     struct outgoing invite = crossing_request(&crossing, &scratch);
-    call->reinvitation = invitation_within(to, &invite, on_reinvite_event, call);
+    struct sip_reply refusal = vetting_in_call(call, from, crossing.msg);
+    call->reinvitation =
+        refusal.status ? NULL : invitation_within(to, &invite, on_reinvite_event, call);
     if (!call->reinvitation) {
-        invited_respond(from, &SIP_REPLY(500), false);
+        invited_respond(from, refusal.status ? &refusal : &SIP_REPLY(500), false);
+        renegotiate_if_apart(call);
         return;
     }
     call->reinvite = (struct passage){from, txn};
@@ -97,6 +111,13 @@ static void on_offer_answered(void *owner, unsigned status, const struct sip_msg
     struct sip_reply reply = response && response->status == status
                                  ? crossing_reply(&back, &scratch)
                                  : SIP_REPLY(status);
+    struct sip_reply refusal =
+        sip_is_success(status) ? vetting_in_call(call, answerer, response) : SIP_REPLY(0);
+    if (refusal.status) {
+        refuse(passage.from, passage.txn, &refusal);
+        call_doom(call);
+        return;
+    }
     if (sip_is_success(status) && has_sdp(passage.txn) && !sip_sdp_in(&reply.content).ptr)
         reply.content = sip_with_sdp(&reply.content, str_from(answerer->session.theirs), &scratch);
     if (sip_is_success(status))
@@ -119,23 +140,30 @@ static bool is_out_of_reach(const struct leg *leg)
 void renegotiate_by_offer(struct call *call, struct leg *from, struct server_txn *txn)
 {
     struct leg *to = call_other_leg(call, from);
+    bool is_for_us = is_out_of_reach(to);
     call->corrections = 0;
-    if (is_out_of_reach(to)) {
-        answer_here(from, txn);
-        return;
-    }
-    if (to->offering || to->session.state != SESSION_STABLE || invited_awaits_prack(to)) {
+    if (!is_for_us &&
+        (to->offering || to->session.state != SESSION_STABLE || invited_awaits_prack(to))) {
         refuse(from, txn, &SIP_REPLY(491));
+        anchoring_settle(call);
         return;
     }
 
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct crossing crossing = call_crossing(call, from, server_txn_request(txn));
-    struct sip_content content = crossing_content(&crossing, &scratch);
-    if (offer_send(to, to->takes_update != ABILITY_ABSENT, &content, on_offer_answered, call))
+    struct sip_content content = is_for_us ? SIP_NO_CONTENT : crossing_content(&crossing, &scratch);
+    struct sip_reply refusal = vetting_in_call(call, from, crossing.msg);
+    if (refusal.status && crossing.msg->method == SIP_PRACK)
+        call_doom(call);
+    if (refusal.status)
+        refuse(from, txn, &refusal);
+    else if (is_for_us)
+        answer_here(from, txn);
+    else if (offer_send(to, to->takes_update != ABILITY_ABSENT, &content, on_offer_answered, call))
         call->offer = (struct passage){from, txn};
     else
         refuse(from, txn, &SIP_REPLY(500));
+    anchoring_settle(call);
 }
 
 static struct leg *leg_behind(const struct call *call)
@@ -144,7 +172,9 @@ static struct leg *leg_behind(const struct call *call)
     for (size_t i = 0; i < COUNT_OF(legs); i++) {
         const char *has = legs[i]->session.ours;
         const char *wanted = call_other_leg(call, legs[i])->session.theirs;
-        if (has && wanted && !sdp_same_session(str_from(has), str_from(wanted)))
+        if (has && wanted &&
+            (session_awaits_anchoring(&legs[i]->session) ||
+             !sdp_same_session(str_from(has), str_from(wanted))))
             return legs[i];
     }
     return NULL;
@@ -155,18 +185,11 @@ static void on_backoff_over(struct timer *timer)
     renegotiate_if_apart(CONTAINER_OF(timer, struct call, backoff));
 }
 
-static void on_refused_for_good(struct timer *timer)
-{
-    call_end(CONTAINER_OF(timer, struct call, backoff),
-             &(struct sip_content){
-                 .headers = STR("Reason: SIP;cause=488;text=\"No media in common\"\r\n")});
-}
-
 static void give_up(struct call *call)
 {
     call->corrections = MOST_CORRECTIONS;
     if (call->must_agree)
-        timer_start(&call->b2bua->router->runtime->timers, &call->backoff, 0, on_refused_for_good);
+        call_doom(call);
 }
 
 static void on_corrected(void *owner, unsigned status, const struct sip_msg *response)
@@ -192,7 +215,8 @@ static bool is_at_rest(const struct leg *leg)
 /* What a leg began before it was joined ends with no word to this call, so that is looked in on. */
 void renegotiate_if_apart(struct call *call)
 {
-    if (timer_is_running(&call->backoff))
+    bool is_within_grants = anchoring_settle(call);
+    if (timer_is_running(&call->backoff) || call->is_doomed)
         return;
     if (!is_at_rest(call->caller) || !is_at_rest(call->callee)) {
         if (call->must_agree)
@@ -202,7 +226,12 @@ void renegotiate_if_apart(struct call *call)
     }
     struct leg *leg = leg_behind(call);
     call->must_agree &= leg && call->corrections < MOST_CORRECTIONS;
-    if (!leg || call->corrections == MOST_CORRECTIONS)
+
+    /* An anchored leg may be offered something better. A direct one would get the very SDP. */
+    bool can_mend = leg && call->corrections < MOST_CORRECTIONS;
+    if (!is_within_grants && !(can_mend && leg->session.anchor))
+        call_doom(call);
+    if (!can_mend || call->is_doomed)
         return;
 
     BUF_LOCAL(scratch, 64);

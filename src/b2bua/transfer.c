@@ -171,9 +171,9 @@ static struct sip_reply judge_target(struct transfer *transfer, struct leg *targ
     enum security floors[2] = {transfer->was_ringing ? transfer->first_floor : SECURITY_CLEAR,
                                floor};
     transfer->refer.parent.floor = security_higher(transfer->first_floor, floor);
-    if (!transfer->was_ringing && floor <= transfer->first_floor)
-        return SIP_REPLY(0);
-    return joining_judge(transfer->b2bua->router, &transfer->refer, legs, floors);
+    bool is_held = !transfer->was_ringing && floor <= transfer->first_floor;
+    return joining_judge(transfer->b2bua->router, &transfer->refer, legs, is_held ? NULL : floors,
+                         transfer->was_ringing ? NULL : target);
 }
 
 static void on_answered(struct summons *summons, struct half *target, millis max_duration)
@@ -298,7 +298,7 @@ static struct sip_reply judge_attended(struct transfer *transfer, const struct r
 
     struct leg *legs[2] = {transferee_of(transfer), second->leg};
     enum security floors[2] = {transfer->first_floor, second->call->floor};
-    return joining_judge(router, refer, legs, floors);
+    return joining_judge(router, refer, legs, floors, NULL);
 }
 
 static struct sip_reply start_attended(struct transfer *transfer, struct server_txn *txn,

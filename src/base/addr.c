@@ -75,6 +75,28 @@ bool addr_is_wildcard(const struct addr *addr)
     return addr_same_host(addr, &(struct addr){.family = addr->family});
 }
 
+bool addr_is_unicast(const struct addr *addr)
+{
+    static const uint8_t mapped[12] = {[10] = 0xff, [11] = 0xff};
+    if (addr->family == AF_INET)
+        return addr->bytes[0] != 0 && addr->bytes[0] < 224;
+    return !addr_is_wildcard(addr) && addr->bytes[0] != 0xff &&
+           memcmp(addr->bytes, mapped, sizeof mapped) != 0;
+}
+
+struct addr addr_loopback(int family)
+{
+    return family == AF_INET ? (struct addr){{127, 0, 0, 1}, 0, AF_INET}
+                             : (struct addr){{[15] = 1}, 0, AF_INET6};
+}
+
+bool addr_is_loopback(const struct addr *addr)
+{
+    struct addr loopback = addr_loopback(addr->family);
+    return addr->family == AF_INET ? addr->bytes[0] == loopback.bytes[0]
+                                   : addr_same_host(addr, &loopback);
+}
+
 void addr_put_ip(struct buf *out, const struct addr *addr)
 {
     const uint8_t *bytes = addr->bytes;

@@ -41,6 +41,12 @@ bool addr_has_host(const struct addr *addr, struct str host);
 /* 0.0.0.0 or :: */
 bool addr_is_wildcard(const struct addr *addr);
 
+/* False also for IPv4 written as IPv6, and for the broadcast address. */
+bool addr_is_unicast(const struct addr *addr);
+
+bool addr_is_loopback(const struct addr *addr);
+struct addr addr_loopback(int family);
+
 /* "2001:db8::1", "[2001:db8::1]" and "[2001:db8::1]:5060" */
 void addr_put_ip(struct buf *out, const struct addr *addr);
 void addr_put_host(struct buf *out, const struct addr *addr);

@@ -5,6 +5,7 @@
 #include "border/admit.h"
 #include "config/succeed.h"
 #include "registrar/keep_alive.h"
+#include "route/ledger.h"
 #include "route/reach.h"
 #include "route/tally.h"
 #include "txn/client.h"
@@ -30,6 +31,7 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
 {
     border->events = (struct wire_events){on_received, on_closed, border};
     border->sealer = sealer_new();
+    border->engine = engine_new(runtime, &config->site->media);
     border->router = (struct router){.runtime = runtime,
                                      .config = config,
                                      .location = &border->location,
@@ -39,12 +41,13 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                                      .quotas = &border->quotas,
                                      .referrals = &border->referrals,
                                      .store = store,
+                                     .engine = border->engine,
                                      .wire = wire};
     trunks_init(&border->trunks, &border->router, &border->agent);
     bool is_whole =
         b2bua_init(&border->b2bua, &border->router, &border->agent) &&
         proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
-        txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
+        border->engine && txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
         table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
         authenticator_init(&border->authenticator, runtime, &border->users) &&
         location_init(&border->location, runtime, store) &&
@@ -107,6 +110,8 @@ void border_free(struct border *border)
     proxy_destroy(&border->proxy);
     legs_destroy(&border->agent);
     txns_destroy(&border->txns);
+    ledger_flush(&border->router);
+    engine_free(border->engine);
     referrals_destroy(&border->referrals);
     quotas_destroy(&border->quotas);
     dns_cache_destroy(&border->names);

@@ -15,6 +15,7 @@ struct border {
     struct users users;
     struct authenticator authenticator;
     struct sealer *sealer;
+    struct engine *engine; /* with no sockets until engine_start() */
     struct location location;
     struct dns_cache names;
     struct quotas quotas;

@@ -46,6 +46,8 @@ static RAISES struct manners read_manners(lua_State *lua)
     struct manners manners;
     struct dialect *dialect = &manners.dialect;
     expect(lua, stance_parse(field_str(lua, "sips"), &manners.stance));
+    struct str srtp = field_str(lua, "srtp");
+    expect(lua, stance_parse(str_equal(srtp, STR("off")) ? STR("refused") : srtp, &manners.srtp));
     lua_getfield(lua, -1, "dialect");
     dialect->knows_sips = field_boolean(lua, "sips");
     dialect->wants_transport_tls = field_boolean(lua, "transport_tls");
@@ -99,6 +101,7 @@ static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zon
     zone->timing = read_timing(lua);
     zone->user_caps = read_caps(lua, "user_calls", "user_call_rate");
     zone->manners = read_manners(lua);
+    zone->anchors_media = !str_equal(field_str(lua, "media"), STR("direct"));
     zone->min_expires = (uint32_t)field_integer(lua, "min_expires");
     zone->max_expires = (uint32_t)field_integer(lua, "max_expires");
     zone->keep_alive = (unsigned)field_integer(lua, "keep_alive");
@@ -124,6 +127,7 @@ static RAISES void read_listener(lua_State *lua, struct site *site, struct liste
     listener->zone = zone->name;
     listener->tls = zone->tls;
     listener->host = field_keep(lua, "host", &site->arena).ptr;
+    listener->media_host = field_keep(lua, "media_host", &site->arena).ptr;
     listener->declared_at = field_keep(lua, "where", &site->arena).ptr;
 }
 
@@ -227,6 +231,19 @@ static RAISES struct str *read_texts(lua_State *lua, struct site *site, const ch
     return texts;
 }
 
+static RAISES void read_media(lua_State *lua, struct site *site)
+{
+    struct media_settings *media = &site->media;
+    lua_getfield(lua, -1, "media");
+    media->first_port = (uint16_t)field_integer(lua, "first_port");
+    media->last_port = (uint16_t)field_integer(lua, "last_port");
+    media->threads = (unsigned)field_integer(lua, "threads");
+    media->dscp = (unsigned)field_integer(lua, "dscp");
+    media->timeout = (unsigned)field_integer(lua, "timeout");
+    media->declared_at = field_keep(lua, "where", &site->arena).ptr;
+    lua_pop(lua, 1);
+}
+
 RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
 {
     site->database = field_keep(lua, "database", &site->arena).ptr;
@@ -244,6 +261,7 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
         site->signer = read_signer(lua);
     lua_pop(lua, 1);
 
+    read_media(lua, site);
     read_zones(lua, site, with_keys);
     read_listeners(lua, site);
     read_peers(lua, site);

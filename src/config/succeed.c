@@ -56,6 +56,11 @@ bool site_succeed(struct site *current, struct site *next, struct error *error)
     if (!str_equal(str_from(current->name_servers), str_from(next->name_servers)))
         return FAIL(error, "%s: changing name_servers " NEEDS_RESTART,
                     next->name_servers_declared_at);
+    if (current->media.first_port != next->media.first_port ||
+        current->media.last_port != next->media.last_port ||
+        current->media.threads != next->media.threads)
+        return FAIL(error, "%s: changing the ports or threads of media " NEEDS_RESTART,
+                    next->media.declared_at);
     if (!all_have_twins(next, current, "listening on", error) ||
         !all_have_twins(current, next, "no longer listening on", error) ||
         !keeps_order(current, next, error))

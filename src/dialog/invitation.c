@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "dialog/stamp.h"
 #include "sip/status.h"
 
 enum {
@@ -18,7 +19,6 @@ struct fork {
     uint32_t rseq;     /* of its latest reliable response */
     uint64_t sdp_hash; /* of the offer or answer that it gave; 0 until it does */
     bool owes_answer;  /* in a PRACK, or once it has answered, in the ACK */
-    char *preview;     /* the latest answer that came unreliably */
     bool has_answered;
     struct repeater ack;
 };
@@ -64,10 +64,10 @@ static struct sip_content with_due_answer(struct fork *fork, const struct sip_co
         content = sip_with_sdp(
             &content, session_stopgap_answer(session, &leg_runtime(fork->leg)->random, scratch),
             scratch);
-    content = session_stamp(session, &content, scratch);
+    struct sip_content stamped = leg_stamp(fork->leg, &content, scratch);
     session_sent(session, sip_sdp_in(&content));
     fork->owes_answer = false;
-    return content;
+    return stamped;
 }
 
 static void send_prack(struct fork *fork, const struct sip_content *given)
@@ -79,6 +79,11 @@ static void send_prack(struct fork *fork, const struct sip_content *given)
     if (fork->leg->state != LEG_ENDED) /* if it overtook our BYE, that would be out of order */
         request_send(fork->leg, &OUTGOING("PRACK", sip_after_lines(&scratch, mark, &content)), NULL,
                      NULL);
+}
+
+bool invitation_awaits_answer(const struct leg *leg)
+{
+    return leg->inviting && leg->inviting->owes_answer;
 }
 
 void invitation_answer_early(struct leg *leg, const struct sip_content *content)
@@ -110,9 +115,8 @@ static struct fork *fork_into_leg(struct invitation *invitation, const struct si
         return NULL;
     leg->is_acknowledged = true;
     leg->timer.interval = sender->timer.interval;
-    session_sent(&leg->session, str_from(sender->session.offer));
-
-    struct fork *fork = add_fork(invitation, leg);
+    struct fork *fork =
+        session_fork(&leg->session, &sender->session) ? add_fork(invitation, leg) : NULL;
     if (!fork)
         leg_wind_down(leg);
     return fork;
@@ -157,7 +161,7 @@ static void take_sdp(struct fork *fork, const struct sip_msg *response)
     struct leg *leg = fork->leg;
     struct str sdp = sip_sdp_of(response);
     if (!sdp.ptr && fork->sdp_hash == 0 && sip_is_success(response->status))
-        sdp = str_from(fork->preview);
+        sdp = str_from(leg->session.preview);
     if (!sdp.ptr)
         return;
 
@@ -178,8 +182,10 @@ static bool take_answer(struct fork *fork, const struct sip_msg *response)
     if (!(is_first ? dialog_establish(&leg->dialog, response)
                    : dialog_refresh_target(&leg->dialog, response)))
         return false;
-    if (is_first)
+    if (is_first) {
         leg->state = LEG_CONFIRMED;
+        anchor_oust_others(leg->session.anchor);
+    }
     fork->has_answered = true;
     take_sdp(fork, response);
     if (fork->sdp_hash == 0)
@@ -226,10 +232,8 @@ static void receive_in_dialog(struct invitation *invitation, const struct sip_ms
                                          : rseq && !take_reliable(fork, response, rseq))
         return;
 
-    if (fork->sdp_hash == 0 && invitation->has_offer && sip_sdp_of(response).ptr) {
-        free(fork->preview);
-        fork->preview = str_dup(sip_sdp_of(response));
-    }
+    if (fork->sdp_hash == 0 && invitation->has_offer && sip_sdp_of(response).ptr)
+        session_preview(&fork->leg->session, sip_sdp_of(response));
     leg_learn_abilities(fork->leg, response);
     bool is_abandoned = !invitation->is_first && !invitation->handler;
     report(invitation, (struct invitation_event){response->status, response, fork->leg, rseq != 0});
@@ -251,7 +255,6 @@ static void end_fork(struct fork *fork)
         detach(fork);
     }
     repeater_clear(&fork->ack);
-    free(fork->preview);
     free(fork);
     if (leg)
         leg_wind_down(leg);
@@ -287,8 +290,8 @@ static struct invitation *start(struct leg *sender, bool is_first, const struct 
         return NULL;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct outgoing stamped = *invite;
-    stamped.content = session_stamp(&sender->session, &invite->content, &scratch);
-    struct str offer = sip_sdp_in(&stamped.content);
+    stamped.content = leg_stamp(sender, &invite->content, &scratch);
+    struct str offer = sip_sdp_in(&invite->content);
 
     *invitation = (struct invitation){.sender = sender,
                                       .is_first = is_first,
@@ -308,10 +311,17 @@ static struct invitation *start(struct leg *sender, bool is_first, const struct 
 }
 
 struct invitation *invitation_open(struct agent *agent, const struct link *link,
-                                   const struct opening *opening, const struct outgoing *invite,
-                                   invitation_handler *handler, void *owner)
+                                   const struct opening *opening, struct session *session,
+                                   const struct outgoing *invite, invitation_handler *handler,
+                                   void *owner)
 {
     struct leg *sender = leg_open(agent, link, opening);
+    if (sender)
+        sender->session = *session;
+    else
+        session_destroy(session);
+    *session = (struct session){0};
+
     struct invitation *invitation = sender ? start(sender, true, invite, handler, owner) : NULL;
     if (sender && !invitation)
         leg_wind_down(sender);
@@ -332,5 +342,9 @@ void invitation_cancel(struct invitation *invitation, struct str headers)
 void invitation_abandon(struct invitation *invitation, struct str headers)
 {
     invitation->handler = NULL;
+    if (invitation->is_first) {
+        anchor_oust_others(invitation->sender->session.anchor);
+        anchor_let_go(invitation->sender->session.anchor);
+    }
     invitation_cancel(invitation, headers);
 }

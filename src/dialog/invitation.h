@@ -20,10 +20,12 @@ struct invitation_event {
 
 typedef void invitation_handler(void *owner, const struct invitation_event *event);
 
-/* Both return NULL if the INVITE could not be sent. */
+/* Both return NULL if the INVITE could not be sent. This one takes over the session, which is new.
+ */
 struct invitation *invitation_open(struct agent *agent, const struct link *link,
-                                   const struct opening *opening, const struct outgoing *invite,
-                                   invitation_handler *handler, void *owner);
+                                   const struct opening *opening, struct session *session,
+                                   const struct outgoing *invite, invitation_handler *handler,
+                                   void *owner);
 
 /* A re-INVITE, on a leg that is not busy. */
 struct invitation *invitation_within(struct leg *leg, const struct outgoing *invite,
@@ -40,5 +42,7 @@ void invitation_abandon(struct invitation *invitation, struct str headers);
  */
 void invitation_acknowledge(struct leg *leg, const struct sip_content *content);
 void invitation_answer_early(struct leg *leg, const struct sip_content *content);
+
+bool invitation_awaits_answer(const struct leg *leg);
 
 #endif

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/pack.h"
+#include "dialog/stamp.h"
 #include "sdp/sdp.h"
 #include "sip/scan.h"
 #include "sip/status.h"
@@ -208,9 +209,12 @@ static struct sip_content account_for_sdp(struct invited *invited, const struct 
                               : !is_reliable && !invited->has_offer)
         return sip_with_sdp(given, STR_NONE, scratch);
 
-    struct sip_content content = session_stamp(session, given, scratch);
-    if (is_reliable && !invited->has_sent_sdp) {
-        session_sent(session, sip_sdp_in(&content));
+    if (invited->has_sent_sdp)
+        return leg_stamp_again(invited->leg, given, scratch);
+
+    struct sip_content content = leg_stamp(invited->leg, given, scratch);
+    if (is_reliable) {
+        session_sent(session, sdp);
         invited->has_sent_sdp = true;
     }
     return content;

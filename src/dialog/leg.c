@@ -93,6 +93,10 @@ void leg_release(struct leg *leg, const struct sip_content *farewell)
     refresh_stop(leg);
     offer_release(leg);
     invited_abandon(leg);
+    if (leg->state == LEG_EARLY && leg->inviting) /* it may ring on for another owner */
+        anchor_part(leg->session.anchor);
+    else
+        anchor_let_go(leg->session.anchor);
     struct sip_content kept = *farewell;
     if (kept.headers.len > 0 && !leg->storage && (leg->storage = PACK(&kept.headers, &kept.body)))
         leg->farewell = kept; /* without memory, the BYE goes bare */

@@ -4,6 +4,7 @@
 
 #include "base/pack.h"
 #include "dialog/invitation.h"
+#include "dialog/stamp.h"
 #include "sip/status.h"
 
 struct offer {
@@ -85,10 +86,10 @@ static bool send_update(struct offer *offer)
 {
     struct leg *leg = offer->leg;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    struct sip_content content = session_stamp(&leg->session, &offer->content, &scratch);
+    struct sip_content content = leg_stamp(leg, &offer->content, &scratch);
     offer->update = request_send(leg, &OUTGOING("UPDATE", content), on_update_event, offer);
     if (offer->update)
-        session_sent(&leg->session, sip_sdp_in(&content));
+        session_sent(&leg->session, sip_sdp_in(&offer->content));
     return offer->update != NULL;
 }
 

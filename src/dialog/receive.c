@@ -1,6 +1,7 @@
 #include "dialog/receive.h"
 
 #include "dialog/invited.h"
+#include "dialog/stamp.h"
 #include "sip/status.h"
 
 /* A NOTIFY that overtakes the 2xx to our SUBSCRIBE makes the dialog (RFC 6665 4.1.2.4). */
@@ -82,10 +83,12 @@ void leg_answer_offer(struct leg *leg, struct server_txn *txn, const struct sip_
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
 
     if (sip_is_success(reply->status) && !reply->content.is_incomplete) {
-        struct sip_content content = session_stamp(&leg->session, &reply->content, &scratch);
+        struct sip_content content = has_offer || !leg->session.anchor
+                                         ? leg_stamp(leg, &reply->content, &scratch)
+                                         : sip_with_sdp(&reply->content, STR_NONE, &scratch);
         size_t mark = scratch.len;
         if (has_offer)
-            session_sent(&leg->session, sip_sdp_in(&content));
+            session_sent(&leg->session, sip_sdp_in(&reply->content));
         if (request->method == SIP_UPDATE) {
             content.is_incomplete |= !dialog_refresh_target(&leg->dialog, request);
             link_put_contact_header(&scratch, &leg->link);

@@ -3,6 +3,7 @@
 #define LIMEN_DIALOG_SESSION_H
 
 #include "base/random.h"
+#include "media/anchor.h"
 #include "sip/body.h"
 
 enum negotiation {
@@ -21,13 +22,27 @@ struct session {
     /* Once we have had to speak for ourselves, all that follows must continue this one's o= line.
      * It is the latest that was sent, agreed or not. */
     char *stamped;
+
+    char *preview; /* their latest answer that came unreliably */
+    char *codecs;  /* as route/edit.h writes them; NULL for any */
+
+    /* If we relay its media */
+    struct anchor *anchor; /* owned */
+    char *told;            /* `ours`, as it was on the wire */
+
+    unsigned exchanges; /* it rises whenever session_exchange() may have changed */
 };
 
 void session_destroy(struct session *session);
 
+/* For one far end of a first INVITE. False without memory. */
+MUST_CHECK bool session_fork(struct session *session, const struct session *senders);
+
 /* Each is an offer, or the answer to the one that is open. An absent description is nothing. */
 void session_sent(struct session *session, struct str sdp);
 void session_received(struct session *session, struct str sdp);
+
+void session_preview(struct session *session, struct str answer);
 
 /* The open offer was refused, or never answered. */
 void session_withdraw(struct session *session);
@@ -45,8 +60,22 @@ void session_take_origin(struct session *session, struct str offer);
 /* The party has a new partner: it is off the old one's hold, and must not see the origin change. */
 void session_start_afresh(struct session *session);
 
-/* The content as it must be sent on this leg. */
-struct sip_content session_stamp(struct session *session, const struct sip_content *content,
-                                 struct buf *scratch);
+/* False without memory. */
+MUST_CHECK bool session_note_stamped(struct session *session, struct str sdp);
+
+/* The description with the codecs that this leg may have. */
+struct str session_with_codecs(const struct session *session, struct str sdp, struct buf *scratch);
+
+/* What its anchor is to follow: what was agreed, or else the first offer and an early answer. */
+struct sdp_pair session_exchange(const struct session *session);
+
+/* In mid-call. Either way its party is then due a new offer. `anchor` may be NULL. */
+void session_take_anchor(struct session *session, struct anchor *anchor);
+void session_lose_anchor(struct session *session);
+
+static inline bool session_awaits_anchoring(const struct session *session)
+{
+    return session->anchor && session->told && session->exchanges == 0;
+}
 
 #endif

@@ -17,6 +17,7 @@ struct listener {
     struct addr addr;
     const char *zone;
     const char *host;        /* what Via and Contact call us */
+    const char *media_host;  /* and what SDP does; IPv6 has no brackets */
     struct tls_context *tls; /* for TRANSPORT_TLS, in both directions */
     const char *declared_at; /* file:line */
 };

@@ -1,5 +1,8 @@
 #include "net/gate.h"
 
+#include "sdp/sdes.h"
+#include "sip/body.h"
+
 /* Judges by the bytes themselves, and takes nobody's word for what they say. */
 static bool may_pass(const struct guard *guard, enum transport transport, struct str message)
 {
@@ -13,12 +16,24 @@ static bool may_pass(const struct guard *guard, enum transport transport, struct
     return security_of_hop(transport, is_sips_request || is_response) >= guard_minimum(guard);
 }
 
+/* A response leaves under the guard that its request came with, which may lack a later grant. */
+static bool shows_key(const struct guard *guard, enum transport transport, struct str message)
+{
+    if (!guard_hides_keys(guard, transport) || str_starts_with(message, STR("SIP/2.0 ")))
+        return false;
+    size_t head = sip_head_length(message, 0);
+    struct sip_content content = {str_head(message, head), str_skip(message, head), false};
+    sip_line_next(&content.headers);
+    return sdes_appears_in(sip_sdp_in(&content));
+}
+
 bool gate_send(const struct gate *gate, const struct flow *flow, const struct guard *guard,
                struct str message)
 {
     if (gate->is_shut)
         return false;
-    if (may_pass(guard, flow_transport(flow), message))
+    if (may_pass(guard, flow_transport(flow), message) &&
+        !shows_key(guard, flow_transport(flow), message))
         return gate->wire->transmit(gate->wire, flow, message);
 
     log_error(gate->log, "the gate stopped a message to %s: it is below its floor of %s",

@@ -56,6 +56,16 @@ int socket_bind_datagram(const struct addr *local)
                    fd);
 }
 
+int socket_bind_media(const struct addr *local, unsigned dscp)
+{
+    int fd = open_socket(local, SOCK_DGRAM);
+    bool is_v4 = local->family == AF_INET;
+    return keep_if(fd >= 0 && bind_to(fd, local) &&
+                       set_option(fd, is_v4 ? IPPROTO_IP : IPPROTO_IPV6,
+                                  is_v4 ? IP_TOS : IPV6_TCLASS, (int)dscp << 2),
+                   fd);
+}
+
 int socket_listen(const struct addr *local)
 {
     int fd = open_socket(local, SOCK_STREAM);
@@ -86,4 +96,20 @@ int socket_connect(const struct addr *local, const struct addr *remote)
     int fd = open_socket(local, SOCK_STREAM);
     return keep_if(
         fd >= 0 && tune_stream(fd) && bind_to(fd, &any_port) && start_connecting(fd, remote), fd);
+}
+
+struct addr socket_way_out(const struct addr *remote)
+{
+    struct addr own = {0};
+    struct sockaddr_storage address;
+    socklen_t length = sizeof address;
+    int fd = open_socket(remote, SOCK_DGRAM);
+    if (fd < 0)
+        return own;
+    if (!start_connecting(fd, remote) ||
+        getsockname(fd, (struct sockaddr *)&address, &length) != 0 ||
+        !addr_from_sockaddr((struct sockaddr *)&address, &own))
+        own = (struct addr){0};
+    close(fd);
+    return own;
 }

@@ -5,10 +5,15 @@
 #include "base/addr.h"
 
 int socket_bind_datagram(const struct addr *local);
+int socket_bind_media(const struct addr *local, unsigned dscp);
 int socket_listen(const struct addr *local);
 int socket_accept(int listening, struct addr *remote);
 
 /* Starts to connect from any port of the local host. */
 int socket_connect(const struct addr *local, const struct addr *remote);
+
+/* The address of ours from which the kernel would reach `remote`; with no family if there is no
+ * route. Nothing is sent. */
+struct addr socket_way_out(const struct addr *remote);
 
 #endif

@@ -129,7 +129,8 @@ static bool open_border(struct daemon *daemon, const char *site_file, struct err
     runtime_read_clocks(daemon->runtime);
     daemon->border = border_new(daemon->runtime, daemon->config, daemon->store,
                                 ports_wire(daemon->ports), daemon->dns, error);
-    if (!daemon->border)
+    if (!daemon->border ||
+        !engine_start(daemon->border->engine, daemon->config->site->media.threads, error))
         return false;
     daemon->events = daemon->border->events;
     daemon->reloader = reloader_new(daemon->loop, site_file, daemon->border);

@@ -70,7 +70,10 @@ static const char *impossible_security(const struct rule *rule)
     bool may_be_clear = allows(rule, FACT_HOP, "clear") && has_other_cause &&
                         (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
     bool may_be_tls = allows(rule, FACT_HOP, "tls") && allows(rule, FACT_FLOOR, "sips");
-    return may_be_clear || may_be_tls
+    bool may_be_media =
+        (rule->names_media || (rule->names_keys && allows(rule, FACT_HOP, "clear"))) &&
+        (allows(rule, FACT_FLOOR, "sips") || allows(rule, FACT_FLOOR, "tls"));
+    return may_be_clear || may_be_tls || may_be_media
                ? NULL
                : "a downgrade's hop is below its floor, and that of a Contact is always tls";
 }
@@ -136,7 +139,8 @@ static bool shadows(const struct rule *earlier, const struct rule *later)
     bool means_strangers = later->names_strangers || later->condition_count == 0;
     bool yields_to_grants = later->decision == DECISION_RECORD_ROUTE && earlier->verdict &&
                             earlier->verdict->kind != VERDICT_DOUBLE;
-    if (!earlier->verdict || yields_to_grants ||
+    if (!earlier->verdict || yields_to_grants || later->names_media > earlier->names_media ||
+        later->names_keys > earlier->names_keys ||
         (means_strangers && serves_strangers(later) && !serves_strangers(earlier)))
         return false;
     for (size_t i = 0; i < earlier->condition_count; i++) {

@@ -50,8 +50,8 @@ static bool is_closed_to_sender(const struct rule *rule, const struct verdict *v
 static const struct verdict *try_rule(struct policy *policy, struct rule *rule, struct facts *facts)
 {
     const struct question *question = facts->question;
-    rule->latest = RULE_UNMET;
-    if (rule_unmet_condition(rule, facts))
+    rule->latest = rule_covers_cause(rule, question->cause) ? RULE_UNMET : RULE_NOT_FOR_CAUSE;
+    if (rule->latest == RULE_NOT_FOR_CAUSE || rule_unmet_condition(rule, facts))
         return NULL;
     const struct verdict *verdict =
         rule->verdict ? rule->verdict : ask_function(policy, rule, facts);

@@ -95,6 +95,8 @@ static void put_why_not(struct buf *out, const struct rule *rule, struct facts *
         buf_put_text(out, "its function gave no verdict");
     } else if (rule->latest == RULE_NOT_FOR_STRANGERS) {
         buf_put_text(out, "the sender is a stranger, and it does not say sender = \"stranger\"");
+    } else if (rule->latest == RULE_NOT_FOR_CAUSE) {
+        BUF_PUT(out, "it does not say cause = \"", cause_name(facts->question->cause), "\"");
     } else if (rule->latest == RULE_NOT_UNDER_GRANT) {
         buf_put_text(out, "under a grant only double() is valid");
     } else {

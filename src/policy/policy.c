@@ -8,6 +8,8 @@ static RAISES void read_rule(lua_State *lua, struct policy *policy, struct rule 
     rule->is_default = field_boolean(lua, "is_default");
     rule->names_strangers = field_boolean(lua, "names_strangers");
 
+    rule->names_media = field_boolean(lua, "names_media");
+    rule->names_keys = field_boolean(lua, "names_keys");
     rule->condition_count = field_length(lua, "conditions");
     rule->conditions = value_alloc(lua, arena, rule->condition_count, sizeof(struct condition));
     for (size_t i = 0; i < rule->condition_count; i++) {

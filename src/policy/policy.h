@@ -10,6 +10,7 @@ enum rule_result {
     RULE_PASSED, /* its function returned nil */
     RULE_NOT_FOR_STRANGERS,
     RULE_NOT_UNDER_GRANT,
+    RULE_NOT_FOR_CAUSE,
     RULE_APPLIED,
 };
 
@@ -20,6 +21,8 @@ struct rule {
     int function;                   /* its reference in Lua's registry */
     struct script_account *account; /* what that allocates */
     bool names_strangers;           /* its `when` says sender = "stranger" */
+    bool names_media;               /* likewise, cause = "media" */
+    bool names_keys;
     enum decision decision;
     const char *name;
     const char *location; /* file:line */
@@ -35,6 +38,13 @@ static inline bool rule_may_forward(const struct rule *rule)
 {
     return rule->decision == DECISION_REGISTER &&
            (!rule->verdict || rule->verdict->kind == VERDICT_FORWARD);
+}
+
+/* So that no grant for signalling gives the media away too. */
+static inline bool rule_covers_cause(const struct rule *rule, enum cause cause)
+{
+    return !cause_is_of_media(cause) ||
+           (cause == CAUSE_MEDIA ? rule->names_media : rule->names_keys);
 }
 
 /* The first of its conditions that does not hold, or NULL. */

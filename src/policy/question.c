@@ -29,6 +29,7 @@ const char *cause_name(enum cause cause)
     static const char *const names[] = {
         [CAUSE_REQUEST] = "request",   [CAUSE_CONTACT] = "contact", [CAUSE_REGISTER] = "register",
         [CAUSE_REDIRECT] = "redirect", [CAUSE_REFER] = "refer",     [CAUSE_REPLACES] = "replaces",
-        [CAUSE_JOIN] = "join",         [CAUSE_3PCC] = "3pcc"};
+        [CAUSE_JOIN] = "join",         [CAUSE_3PCC] = "3pcc",       [CAUSE_MEDIA] = "media",
+        [CAUSE_KEYS] = "keys"};
     return names[cause];
 }

@@ -27,6 +27,8 @@ enum cause {
     CAUSE_REPLACES,
     CAUSE_JOIN,
     CAUSE_3PCC,
+    CAUSE_MEDIA, /* SRTP would continue as RTP */
+    CAUSE_KEYS,  /* an SRTP key would cross a clear hop */
 };
 
 /* The call that a request concerns, or comes of. Zeroed, there is none. */
@@ -36,6 +38,8 @@ struct parent {
     struct str callee;
     enum security floor;
     unsigned depth; /* how many transfers led here */
+    bool needs_srtp;
+    bool is_anchored; /* its media */
 };
 
 struct question {
@@ -67,6 +71,11 @@ struct question {
 /* As rules spell them: "request" for on.request. */
 const char *decision_name(enum decision decision);
 MUST_CHECK bool decision_parse(struct str name, enum decision *decision);
+
+static inline bool cause_is_of_media(enum cause cause)
+{
+    return cause == CAUSE_MEDIA || cause == CAUSE_KEYS;
+}
 
 /* NULL for none. */
 const char *cause_name(enum cause cause);

@@ -67,6 +67,11 @@ static RAISES void read_targets(lua_State *lua, struct arena *arena, struct verd
     verdict->timeouts.duration = (unsigned)field_integer(lua, "max_duration");
     if (!security_parse(field_str(lua, "floor"), &verdict->floor))
         verdict->floor = SECURITY_CLEAR;
+
+    struct str media = field_str(lua, "media");
+    if (media.ptr)
+        verdict->media = str_equal(media, STR("direct")) ? MEDIA_DIRECT : MEDIA_ANCHORED;
+    verdict->needs_srtp = field_str(lua, "srtp").ptr != NULL;
 }
 
 static RAISES void read_edit(lua_State *lua, struct arena *arena, struct edit *edit)
@@ -80,6 +85,7 @@ static RAISES void read_edit(lua_State *lua, struct arena *arena, struct edit *e
         [EDIT_SET_FROM] = "set_from",
         [EDIT_SET_TO] = "set_to",
         [EDIT_SET_USER] = "set_user",
+        [EDIT_CODECS] = "codecs",
     };
     edit->kind = (enum edit_kind)str_index(field_str(lua, "kind"), kinds, EDIT_KIND_COUNT);
     if (edit->kind == EDIT_KIND_COUNT)

@@ -51,6 +51,12 @@ struct timeouts {
     unsigned duration;
 };
 
+enum media_choice {
+    MEDIA_BY_ZONES,
+    MEDIA_ANCHORED,
+    MEDIA_DIRECT
+};
+
 /* The options of `accept`. */
 struct acceptance {
     bool takes_any_path;
@@ -68,6 +74,7 @@ enum edit_kind {
     EDIT_SET_FROM,
     EDIT_SET_TO,
     EDIT_SET_USER,
+    EDIT_CODECS,
     EDIT_KIND_COUNT,
 };
 
@@ -101,6 +108,8 @@ struct verdict {
     struct str user; /* plain text, in place of the Request-URI's; or absent */
     struct str zone; /* or absent */
     enum security floor;
+    enum media_choice media;
+    bool needs_srtp;
     struct timeouts timeouts;
 
     /* Of on.send */

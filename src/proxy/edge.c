@@ -259,7 +259,7 @@ static struct sip_reply check(const struct proxy *proxy, const struct inbound *i
 void edge_forward(struct proxy *proxy, struct server_txn *txn, struct inbound *inbound,
                   const struct verdict *verdict)
 {
-    static const struct search_ops ops = {start, fork_drop, NULL};
+    static const struct search_ops ops = {.start = start, .drop = fork_drop};
     struct sip_reply refusal = check(proxy, inbound);
     inbound->link.spelling.sips = sip_uri_is_sips(&inbound->msg->uri);
     if (refusal.status)

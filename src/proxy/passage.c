@@ -47,6 +47,9 @@ static bool goes_on(const struct passage *passage, const struct sip_header *head
         return !is_for_our_realm(passage, header->value);
     case SIP_H_P_ASSERTED_IDENTITY: /* RFC 3325 section 5 */
         return is_trusted(passage, passage->from) && passage->from->party.kind == PARTY_PEER;
+    case SIP_H_CONTENT_TYPE: /* not of a body that was left behind */
+        return passage->msg->body.len > 0 ||
+               sip_leading_number(passage->msg->first[SIP_H_CONTENT_LENGTH], 1) == 0;
     default:
         return header->name.len > 0;
     }
@@ -113,10 +116,12 @@ static bool can_carry_out(const struct passage *passage, const struct verdict *e
 {
     for (size_t i = 0; i < edits->edit_count; i++) {
         enum edit_kind kind = edits->edits[i].kind;
-        if (kind == EDIT_SET_FROM || kind == EDIT_SET_TO || kind == EDIT_ANONYMIZE) {
+        if (kind == EDIT_SET_FROM || kind == EDIT_SET_TO || kind == EDIT_ANONYMIZE ||
+            (kind == EDIT_CODECS && passage->msg->method == SIP_INVITE)) {
             log_error(passage->router->runtime->log,
-                      "call %.*s is refused: on.send changes From or To, and a proxy cannot",
-                      STR_ARG(passage->msg->call_id));
+                      "call %.*s is refused: on.send changes %s, and a proxy cannot",
+                      STR_ARG(passage->msg->call_id),
+                      kind == EDIT_CODECS ? "codecs" : "From or To");
             return false;
         }
     }

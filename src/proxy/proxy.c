@@ -3,6 +3,7 @@
 #include "proxy/fork.h"
 #include "proxy/kinship.h"
 #include "proxy/recording.h"
+#include "proxy/scrutiny.h"
 #include "proxy/trail.h"
 #include "route/admission.h"
 #include "route/decide.h"
@@ -37,13 +38,12 @@ static void take_answer(struct branch *branch, const struct sip_msg *answer)
 
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct sip_reply reply = fork_reply(branch, answer, &scratch);
-    enum verdict_kind kind = reply.content.is_incomplete
-                                 ? VERDICT_ERROR
-                                 : transit_judge_answer(transit, &hunt->inbound, answer);
-    if (kind != VERDICT_ALLOW && answer->method == SIP_INVITE) {
-        struct sip_reply refusal = dialect_sips_not_allowed(hunt_senders_dialect(hunt));
+    struct sip_reply refusal = reply.content.is_incomplete
+                                   ? SIP_REPLY(500)
+                                   : transit_judge_answer(transit, &hunt->inbound, answer);
+    if (refusal.status && answer->method == SIP_INVITE) {
         transit_spurn(transit, answer);
-        branch_give_up(branch, kind == VERDICT_DENY ? &refusal : &SIP_REPLY(500));
+        branch_give_up(branch, &refusal);
         return;
     }
     server_txn_respond(search->txn, &reply);
@@ -58,9 +58,25 @@ static void on_response(void *owner, unsigned status, const struct sip_msg *resp
         fork_take_response(owner, status, response);
 }
 
+/* If this offer fails there is no dialog, so its streams count as agreed. */
+static struct sip_reply judge_offer(struct branch *branch)
+{
+    stream_set offered;
+    struct hunt *hunt = &branch->search->hunt;
+    struct exposure exposure = {
+        hunt->router, &hunt->inbound, {&hunt->inbound.link, &branch->target->link}, 0};
+    struct sip_reply refusal = scrutiny_of(&exposure, hunt->inbound.msg, &offered);
+    exposure_note_secure(&exposure, offered);
+    return refusal;
+}
+
 static enum branch_start start(struct branch *branch)
 {
     struct hunt *hunt = &branch->search->hunt;
+    branch->refusal = judge_offer(branch);
+    if (branch->refusal.status)
+        return branch->refusal.status == 500 ? BRANCH_IMPOSSIBLE : BRANCH_REFUSED;
+
     enum verdict_kind kind = sip_method_makes_dialog(hunt->inbound.msg->method)
                                  ? decide_record_route(hunt->router, &hunt->inbound, branch->target)
                                  : VERDICT_STAY_OFF;
@@ -83,7 +99,7 @@ static enum branch_start start(struct branch *branch)
     request.content = sip_after_lines(&scratch, mark, &request.content);
     enum branch_start outcome = fork_send(branch, &request, on_response);
     if (outcome == BRANCH_STARTED)
-        transit_leave_trail(branch->attempt, seal.trail, true);
+        transit_leave_trail(branch->attempt, &seal, true, 0);
     else
         trail_note(proxy, seal.trail, NULL, true);
     return outcome;
@@ -107,7 +123,7 @@ static bool needs_sips_contact(const struct inbound *inbound)
 void proxy_request(struct proxy *proxy, struct server_txn *txn, struct inbound *inbound,
                    const struct verdict *verdict)
 {
-    static const struct search_ops ops = {start, fork_drop, cancel};
+    static const struct search_ops ops = {start, fork_drop, cancel, NULL};
     struct sip_reply refusal = SIP_REPLY(fork_would_loop(proxy, inbound->msg) ? 482 : 0);
 
     /* Unlike a user agent, a proxy does not go by the Contact (RFC 3261 section 16.6, step 4). */

@@ -55,7 +55,8 @@ struct seal recording_seal(const struct branch *branch)
     const struct search *search = branch->search;
     const struct router *router = search->hunt.router;
     const struct inbound *inbound = &search->hunt.inbound;
-    return (struct seal){.from = way_back(inbound, router_site(router)),
+    return (struct seal){.is_from_caller = true,
+                         .from = way_back(inbound, router_site(router)),
                          .to = branch->target->link,
                          .expires = runtime_unix_time(router->runtime) + search->hunt.max_duration,
                          .is_call = inbound->msg->method == SIP_INVITE};

@@ -14,21 +14,30 @@ enum trait {
     FLOOR,
     HAS_GRANT,
     GRANTED,
+    NEEDS_SRTP,
+    MEDIA_GRANTS,
     TRAIT_COUNT
 };
 
 static void put_link(struct buf *out, const struct link *link)
 {
     const struct flow *flow = &link->flow;
-    const unsigned traits[TRAIT_COUNT] = {
-        [KIND] = link->party.kind,           [IS_BEHIND_PROXY] = link->party.is_behind_proxy,
-        [TRANSPORT] = flow_transport(flow),  [FLOOR] = link->guard.floor,
-        [HAS_GRANT] = link->guard.has_grant, [GRANTED] = link->guard.granted};
+    const struct media_guard *media = &link->guard.media;
+    const unsigned traits[TRAIT_COUNT] = {[KIND] = link->party.kind,
+                                          [IS_BEHIND_PROXY] = link->party.is_behind_proxy,
+                                          [TRANSPORT] = flow_transport(flow),
+                                          [FLOOR] = link->guard.floor,
+                                          [HAS_GRANT] = link->guard.has_grant,
+                                          [GRANTED] = link->guard.granted,
+                                          [NEEDS_SRTP] = media->needs_srtp,
+                                          [MEDIA_GRANTS] = (unsigned)media->may_be_clear |
+                                                           (unsigned)media->may_show_keys << 1};
     unsigned bits = 0;
     for (enum trait trait = 0; trait < TRAIT_COUNT; trait++)
         bits |= traits[trait] << 2 * trait;
 
     bytes_put_number(out, bits, 2);
+    bytes_put_number(out, media->secure_streams, sizeof media->secure_streams);
     bytes_put_text(out, str_from(link->party.peer));
     bytes_put_text(out, aor_str(&link->party.user)); /* or the server, which shares its place */
     bytes_put_addr(out, &flow->listener->addr);
@@ -49,9 +58,13 @@ static bool take_link(struct str *rest, const struct site *site, struct link *li
 {
     uint64_t bits = bytes_take_number(rest, 2);
     enum transport transport = trait_in(bits, TRANSPORT);
+    struct media_guard media = {trait_in(bits, NEEDS_SRTP), trait_in(bits, MEDIA_GRANTS) & 1,
+                                trait_in(bits, MEDIA_GRANTS) >> 1,
+                                (uint16_t)bytes_take_number(rest, sizeof media.secure_streams)};
     *link = (struct link){
         .party = {.kind = trait_in(bits, KIND), .is_behind_proxy = trait_in(bits, IS_BEHIND_PROXY)},
-        .guard = {trait_in(bits, FLOOR), trait_in(bits, HAS_GRANT), trait_in(bits, GRANTED)}};
+        .guard = {trait_in(bits, FLOOR), trait_in(bits, HAS_GRANT), trait_in(bits, GRANTED),
+                  media}};
     if (!str_copy(bytes_take_text(rest), link->party.peer, sizeof link->party.peer) ||
         !str_copy(bytes_take_text(rest), link->party.user.text, sizeof link->party.user.text))
         return false;

@@ -12,7 +12,7 @@ struct seal {
     int64_t expires; /* seconds since 1970 */
     uint64_t trail;
     bool is_call;
-    bool is_from_caller; /* of one that has been opened */
+    bool is_from_caller;
 };
 
 /* `request` is the one that makes the dialog. */

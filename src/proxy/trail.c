@@ -155,6 +155,23 @@ void trail_regard(struct proxy *proxy, uint64_t number, const struct guard *call
         trail->callee.guard = *callees;
 }
 
+static void add_media(struct media_guard *guard, const struct media_guard *more)
+{
+    guard->may_be_clear |= more->may_be_clear;
+    guard->may_show_keys |= more->may_show_keys;
+    guard->secure_streams |= more->secure_streams;
+}
+
+void trail_note_media(struct proxy *proxy, uint64_t number, const struct media_guard *callers,
+                      const struct media_guard *callees)
+{
+    struct trail *trail = find(proxy, number);
+    if (!trail)
+        return;
+    add_media(&trail->caller.guard.media, callers);
+    add_media(&trail->callee.guard.media, callees);
+}
+
 /* A NOTIFY may be the first that is heard of a notifier (RFC 6665 section 4.1.2.4). */
 bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct seal *seal)
 {
@@ -213,6 +230,7 @@ bool trail_describe(const struct proxy *proxy, const struct party *party, struct
         const struct trail *trail = CONTAINER_OF(node, struct trail, by_call);
         parent->floor = security_higher(
             parent->floor, security_higher(trail->caller.guard.floor, trail->callee.guard.floor));
+        parent->needs_srtp |= trail->callee.guard.media.needs_srtp;
         if (!is_same_call(trail, oldest))
             continue;
         parent->caller = str_from(party_name(&trail->caller.party));

@@ -18,6 +18,10 @@ void trail_note(struct proxy *proxy, uint64_t number, const struct sip_msg *resp
 /* What a rule has granted to the callee's side since. */
 void trail_regard(struct proxy *proxy, uint64_t number, const struct guard *callees);
 
+/* Adds what has since been granted to, or agreed on, either side's media. */
+void trail_note_media(struct proxy *proxy, uint64_t number, const struct media_guard *callers,
+                      const struct media_guard *callees);
+
 /* Whether the request is of a dialog that is still there. Brings the seal's links up to date. */
 bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct seal *seal);
 

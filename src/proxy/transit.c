@@ -4,6 +4,7 @@
 
 #include "base/pack.h"
 #include "dialog/dialog.h"
+#include "proxy/scrutiny.h"
 #include "proxy/trail.h"
 #include "route/decide.h"
 #include "sip/status.h"
@@ -19,6 +20,8 @@ struct transit {
     void *owner;
     uint64_t trail; /* 0 for none */
     bool is_first;
+    bool is_from_caller;
+    stream_set offered_secure;
 
     /* Of an INVITE */
     struct sip_msg *invite;
@@ -84,14 +87,13 @@ void transit_spurn(struct transit *transit, const struct sip_msg *answer)
 
 /* Where a proxy beyond us has recorded its route, the Contact is that proxy's concern. A grant
  * comes too late for the seal, so only the trail has it. */
-enum verdict_kind transit_judge_answer(struct transit *transit, const struct inbound *inbound,
+static enum verdict_kind judge_contact(struct transit *transit, const struct inbound *inbound,
                                        const struct sip_msg *answer)
 {
     struct sip_address top;
     struct router *router = transit->proxy->router;
     struct link callee = transit->to;
-    if (!transit->invite || transit->invite->to.tag.ptr ||
-        guard_minimum(&callee.guard) != SECURITY_SIPS ||
+    if (guard_minimum(&callee.guard) != SECURITY_SIPS ||
         tag_hash(transit, answer) == transit->allowed_tag ||
         (party_may_be_proxy(&callee.party) && sip_first_address(answer, SIP_H_RECORD_ROUTE, &top) &&
          !site_is_addressed(router_site(router), &top.uri)))
@@ -105,6 +107,40 @@ enum verdict_kind transit_judge_answer(struct transit *transit, const struct inb
     return kind;
 }
 
+static struct sip_reply judge_body(struct transit *transit, const struct sip_msg *response)
+{
+    stream_set offered;
+    struct inbound inbound = {.msg = transit->invite ? transit->invite : response,
+                              .link = transit->from};
+    struct exposure exposure = {
+        transit->proxy->router, &inbound, {&transit->to, &transit->from}, transit->offered_secure};
+    struct sip_reply refusal = scrutiny_of(&exposure, response, &offered);
+    const struct link *caller = transit->is_from_caller ? &transit->from : &transit->to;
+    const struct link *callee = transit->is_from_caller ? &transit->to : &transit->from;
+    trail_note_media(transit->proxy, transit->trail, &caller->guard.media, &callee->guard.media);
+    return refusal;
+}
+
+static bool begins_call(const struct transit *transit)
+{
+    return transit->invite && !transit->invite->to.tag.ptr;
+}
+
+struct sip_reply transit_judge_answer(struct transit *transit, const struct inbound *inbound,
+                                      const struct sip_msg *answer)
+{
+    if (!begins_call(transit))
+        return SIP_REPLY(0);
+    enum verdict_kind kind = judge_contact(transit, inbound, answer);
+    if (kind == VERDICT_DENY)
+        return dialect_sips_not_allowed(
+            link_dialect(&inbound->link, router_site(transit->proxy->router)));
+    struct sip_reply refusal = kind == VERDICT_ALLOW ? judge_body(transit, answer) : SIP_REPLY(500);
+    refusal.status =
+        refusal.status == 400 ? 488 : refusal.status; /* the fault is not the caller's */
+    return refusal;
+}
+
 static void pass_late_answer(struct transit *transit, const struct sip_msg *answer)
 {
     if (tag_hash(transit, answer) == transit->spurned_tag) {
@@ -112,7 +148,7 @@ static void pass_late_answer(struct transit *transit, const struct sip_msg *answ
         return;
     }
     struct inbound inbound = {.msg = transit->invite, .link = transit->from};
-    if (transit_judge_answer(transit, &inbound, answer) != VERDICT_ALLOW) {
+    if (transit_judge_answer(transit, &inbound, answer).status) {
         transit_spurn(transit, answer);
         return;
     }
@@ -128,6 +164,24 @@ static void pass_late_answer(struct transit *transit, const struct sip_msg *answ
     once.flow = flow_for_response(&once.flow, &transit->invite->via);
     repeater_send(&once, &out);
     repeater_clear(&once);
+}
+
+/* The answer to a call can be spurned. Any other response can only go without its body. */
+static void pass_back(struct transit *transit, transit_handler *handler,
+                      const struct client_event *event)
+{
+    struct sip_msg bare;
+    const struct sip_msg *response = event->response;
+    if (response && response->body.len > 0 &&
+        !(begins_call(transit) && sip_is_success(event->status)) &&
+        judge_body(transit, response).status) {
+        bare = scrutiny_without_body(response);
+        response = &bare;
+    }
+    if (handler)
+        handler(transit->owner, event->status, response);
+    else if (response)
+        pass_late_answer(transit, response);
 }
 
 static void on_silence(struct timer *timer)
@@ -175,10 +229,8 @@ static void on_event(void *owner, const struct client_event *event)
                     on_silence);
     }
 
-    if (handler)
-        handler(transit->owner, event->status, event->response);
-    else if (transit->invite && sip_is_success(event->status))
-        pass_late_answer(transit, event->response);
+    if (handler || (transit->invite && sip_is_success(event->status)))
+        pass_back(transit, handler, event);
     if (event->is_last)
         destroy(transit);
 }
@@ -219,9 +271,12 @@ struct transit *transit_start(struct proxy *proxy, const struct passage *passage
     return NULL;
 }
 
-void transit_leave_trail(struct transit *transit, uint64_t trail, bool is_first)
+void transit_leave_trail(struct transit *transit, const struct seal *seal, bool is_first,
+                         stream_set offered_secure)
 {
-    transit->trail = trail;
+    transit->trail = seal->trail;
+    transit->is_from_caller = seal->is_from_caller;
+    transit->offered_secure = offered_secure;
     transit->is_first = is_first;
 }
 

@@ -4,6 +4,8 @@
 
 #include "proxy/passage.h"
 #include "proxy/proxy.h"
+#include "proxy/seal.h"
+#include "sdp/description.h"
 #include "txn/client.h"
 
 struct transit;
@@ -19,7 +21,8 @@ struct transit *transit_start(struct proxy *proxy, const struct passage *passage
                               void *owner);
 
 /* Has its responses noted in a trail, as those of the dialog's first request or of a later one. */
-void transit_leave_trail(struct transit *transit, uint64_t trail, bool is_first);
+void transit_leave_trail(struct transit *transit, const struct seal *seal, bool is_first,
+                         stream_set offered_secure);
 
 /* The final response still comes. */
 void transit_cancel(struct transit *transit, struct str headers);
@@ -27,10 +30,10 @@ void transit_cancel(struct transit *transit, struct str headers);
 /* Cancels an INVITE, and no more events come. */
 void transit_abandon(struct transit *transit, struct str headers);
 
-/* From the handler: whether this 2xx may go back, given its Contact (RFC 5630 section 5.1.1.2).
- * VERDICT_ALLOW, VERDICT_DENY or VERDICT_ERROR. */
-enum verdict_kind transit_judge_answer(struct transit *transit, const struct inbound *inbound,
-                                       const struct sip_msg *answer);
+/* From the handler: whether this 2xx may go back, given its Contact (RFC 5630 section 5.1.1.2)
+ * and its SDP. The reply has no status unless it is a refusal. */
+struct sip_reply transit_judge_answer(struct transit *transit, const struct inbound *inbound,
+                                      const struct sip_msg *answer);
 
 /* From the handler: ends the dialog of this 2xx here, with an ACK and a BYE. */
 void transit_spurn(struct transit *transit, const struct sip_msg *answer);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "proxy/kinship.h"
+#include "proxy/scrutiny.h"
 #include "proxy/trail.h"
 #include "proxy/transit.h"
 #include "route/gruu.h"
@@ -49,7 +50,7 @@ static void on_cancel(void *owner, const struct sip_msg *cancel)
 /* The reply has no status if it is on its way. */
 static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
                               const struct passage *passage, const struct sip_request *request,
-                              uint64_t trail)
+                              const struct seal *seal, stream_set offered_secure)
 {
     struct relay *relay = malloc(sizeof *relay);
     if (!relay)
@@ -60,7 +61,7 @@ static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
         free(relay);
         return unanswered(passage->to, 503);
     }
-    transit_leave_trail(relay->transit, trail, false);
+    transit_leave_trail(relay->transit, seal, false, offered_secure);
     if (passage->msg->method == SIP_INVITE) {
         server_txn_on_cancel(txn, on_cancel, relay);
         server_txn_respond(txn, &SIP_REPLY(100));
@@ -153,12 +154,26 @@ void proxy_within(struct proxy *proxy, const struct arrival *arrival, const stru
 {
     struct sip_request request;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+
+    stream_set offered;
+    struct sip_msg bare;
+    const struct sip_msg *msg = arrival->msg;
+    struct inbound inbound = {.msg = msg, .link = seal->from};
+    struct exposure exposure = {proxy->router, &inbound, {&seal->from, &seal->to}, 0};
+    struct sip_reply refusal = scrutiny_of(&exposure, msg, &offered);
+    if (refusal.status && (msg->method == SIP_ACK || msg->method == SIP_BYE)) {
+        bare = scrutiny_without_body(msg);
+        msg = &bare;
+        refusal = SIP_REPLY(0);
+    }
+
     struct link sender = seal->from;
     sender.flow = *arrival->flow;
-    struct passage passage = {proxy->router, arrival->msg, &sender, &seal->to,
+    struct passage passage = {proxy->router, msg, &sender, &seal->to,
                               sender.party.kind == PARTY_USER &&
                                   users_find(proxy->router->users, &sender.party.user)};
-    struct sip_reply refusal = compose(proxy, &passage, routes, &seal->to, &request, &scratch);
+    if (!refusal.status)
+        refusal = compose(proxy, &passage, routes, &seal->to, &request, &scratch);
     trail_follow(proxy, seal);
     if (arrival->msg->method == SIP_ACK) {
         if (!refusal.status)
@@ -168,7 +183,7 @@ void proxy_within(struct proxy *proxy, const struct arrival *arrival, const stru
 
     struct server_txn *txn = server_txn_start(proxy->txns, arrival, &sender);
     if (txn && !refusal.status)
-        refusal = relay(proxy, txn, &passage, &request, seal->trail);
+        refusal = relay(proxy, txn, &passage, &request, seal, offered);
     if (txn && refusal.status)
         server_txn_respond(txn, &refusal);
 }

@@ -175,19 +175,29 @@ enum verdict_kind decide_failure(struct router *router, const struct inbound *in
     return ask(router, &question).verdict->kind;
 }
 
+static void grant(struct guard *guard, const struct downgrade *downgrade)
+{
+    if (downgrade->cause == CAUSE_MEDIA)
+        guard->media.may_be_clear = true;
+    else if (downgrade->cause == CAUSE_KEYS)
+        guard->media.may_show_keys = true;
+    else
+        *guard = (struct guard){downgrade->floor, true, downgrade->hop, guard->media};
+}
+
 enum verdict_kind decide_downgrade(struct router *router, const struct inbound *inbound,
                                    const struct downgrade *downgrade)
 {
     struct link *weaker = downgrade->weaker;
     struct question question = about(DECISION_DOWNGRADE, inbound);
     aim(&question, weaker, downgrade->uri);
-    question.to = weaker == &inbound->link ? NULL : weaker;
+    question.to = weaker == &inbound->link && !cause_is_of_media(downgrade->cause) ? NULL : weaker;
     question.floor = downgrade->floor;
     question.hop = downgrade->hop;
     question.cause = downgrade->cause;
     enum verdict_kind kind = ask(router, &question).verdict->kind;
     if (kind == VERDICT_ALLOW)
-        weaker->guard = (struct guard){downgrade->floor, true, downgrade->hop};
+        grant(&weaker->guard, downgrade);
     return kind;
 }
 

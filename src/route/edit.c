@@ -76,3 +76,10 @@ void edit_parts(const struct verdict *verdict, enum edit_kind kind, struct addre
         replace(&parts->params, given->params);
     }
 }
+
+void edit_put_codecs(struct buf *out, const struct verdict *verdict)
+{
+    for (size_t i = 0; i < verdict->edit_count; i++)
+        if (verdict->edits[i].kind == EDIT_CODECS)
+            BUF_PUT(out, verdict->edits[i].value, ";");
+}

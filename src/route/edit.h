@@ -13,4 +13,7 @@ struct str edit_headers(const struct verdict *verdict, struct str headers, struc
 /* Replaces the parts that the edits of this kind give. */
 void edit_parts(const struct verdict *verdict, enum edit_kind kind, struct address_parts *parts);
 
+/* Writes the lists that `codecs` gives, each ended by ';'. */
+void edit_put_codecs(struct buf *out, const struct verdict *verdict);
+
 #endif

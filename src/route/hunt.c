@@ -48,6 +48,9 @@ static void add_leads(struct hunt *hunt, const struct verdict *verdict,
     hunt->leads = leads;
     hunt->leads_left += count;
     hunt->floor = security_higher(hunt->floor, verdict->floor);
+    hunt->inbound.link.guard.media.needs_srtp |=
+        verdict->needs_srtp || hunt->inbound.parent.needs_srtp;
+    hunt->media = verdict->media;
     if (!diverted || verdict->timeouts.duration < hunt->max_duration)
         hunt->max_duration = verdict->timeouts.duration;
 }
@@ -58,6 +61,7 @@ void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *i
     *hunt = (struct hunt){.router = router,
                           .request = inbound->msg,
                           .inbound = *inbound,
+                          .started_at = router->runtime->wall_clock,
                           .floor = inbound_floor(inbound),
                           .targets.arena = &hunt->arena,
                           .waiter.wake = wake};
@@ -121,7 +125,8 @@ static bool choose_scheme(struct hunt *hunt, struct target *target, bool *sips)
     enum stance stance = stance_of(hunt->router, &target->link);
     bool can_be_sips = target->strongest == SECURITY_SIPS && stance != STANCE_REFUSED &&
                        link_dialect(&target->link, router_site(hunt->router))->knows_sips;
-    target->link.guard = (struct guard){.floor = hunt->floor};
+    target->link.guard = (struct guard){
+        .floor = hunt->floor, .media.needs_srtp = hunt->inbound.link.guard.media.needs_srtp};
     *sips = can_be_sips;
     bool inherits_sips = hunt->inbound.parent.floor == SECURITY_SIPS && !is_diverted(hunt);
     if (sip_uri_is_sips(&hunt->inbound.msg->uri) || inherits_sips)
@@ -217,7 +222,7 @@ static bool open_flow(struct hunt *hunt, struct target *target)
 }
 
 /* The first of a target and its spares that can be tried, or NULL. */
-static const struct target *prepare(struct hunt *hunt, struct target *target)
+static struct target *prepare(struct hunt *hunt, struct target *target)
 {
     for (bool sips; target && !hunt->has_failed; target = target->spare)
         if (has_capacity(hunt, target) && choose_scheme(hunt, target, &sips) &&
@@ -226,12 +231,12 @@ static const struct target *prepare(struct hunt *hunt, struct target *target)
     return hunt->has_failed ? NULL : target;
 }
 
-const struct target *hunt_spare(struct hunt *hunt, const struct target *target)
+struct target *hunt_spare(struct hunt *hunt, const struct target *target)
 {
     return prepare(hunt, target->spare);
 }
 
-static size_t take_group(struct hunt *hunt, const struct target *group[])
+static size_t take_group(struct hunt *hunt, struct target *group[])
 {
     size_t count = 0;
     const struct targets *targets = &hunt->targets;
@@ -263,7 +268,7 @@ static void follow_lead(struct hunt *hunt)
         hunt->refusal = SIP_REPLY(hunt->targets.refusal);
 }
 
-size_t hunt_next(struct hunt *hunt, const struct target *group[MOST_TARGETS])
+size_t hunt_next(struct hunt *hunt, struct target *group[MOST_TARGETS])
 {
     size_t count = 0;
     do {

@@ -14,7 +14,9 @@ struct hunt {
     struct router *router;
     const struct sip_msg *request; /* as it came */
     struct inbound inbound;        /* as the latest lead has it */
+    millis started_at;             /* on the wall clock */
     enum security floor;
+    enum media_choice media;
     unsigned max_duration; /* seconds; the shortest of its verdicts' */
     struct arena arena;
     struct lead *leads;
@@ -42,10 +44,10 @@ void hunt_divert(struct hunt *hunt, const struct inbound *diverted, const struct
                  bool is_proxied);
 
 /* The next group, which lives as long as the hunt. None if it `is_waiting`, or is at its end. */
-size_t hunt_next(struct hunt *hunt, const struct target *group[MOST_TARGETS]);
+size_t hunt_next(struct hunt *hunt, struct target *group[MOST_TARGETS]);
 
 /* The next flow of the same phone, ready to be tried; or NULL. */
-const struct target *hunt_spare(struct hunt *hunt, const struct target *target);
+struct target *hunt_spare(struct hunt *hunt, const struct target *target);
 
 static inline bool hunt_has_more(const struct hunt *hunt)
 {

@@ -93,6 +93,22 @@ static bool submit_row(struct router *router, const struct question *question,
     return store_submit(router->store, change, NULL, NULL);
 }
 
+static void log_downgrade(struct log *log, const struct question *question,
+                          const struct ruling *ruling)
+{
+    BUF_LOCAL(what, 64);
+    if (cause_is_of_media(question->cause))
+        buf_put_text(&what, question->cause == CAUSE_MEDIA ? "from SRTP to RTP"
+                                                           : "of an SRTP key to a clear hop");
+    else
+        BUF_PUT(&what, "from ", security_floor_name(question->floor), " to ",
+                security_name(question->hop));
+    log_info(log, "call %.*s: downgrade %s for %.*s %s by rule \"%s\" (%s)",
+             STR_ARG(call_id_of(question)), buf_text(&what), STR_ARG(target_of(question)),
+             verdict_permits(ruling->verdict) ? "allowed" : "denied", ruling->rule->name,
+             ruling->rule->location);
+}
+
 bool record_decision(struct router *router, const struct question *question,
                      const struct ruling *ruling)
 {
@@ -105,11 +121,7 @@ bool record_decision(struct router *router, const struct question *question,
         return false;
     }
     if (question->decision == DECISION_DOWNGRADE && !ruling->failure)
-        log_info(log, "call %.*s: downgrade from %s to %s for %.*s %s by rule \"%s\" (%s)",
-                 STR_ARG(call_id), security_floor_name(question->floor),
-                 security_name(question->hop), STR_ARG(target_of(question)),
-                 verdict_permits(ruling->verdict) ? "allowed" : "denied", ruling->rule->name,
-                 ruling->rule->location);
+        log_downgrade(log, question, ruling);
     return true;
 }
 

@@ -1,4 +1,4 @@
-/* What routing works with. It owns none of it. */
+/* What routing works with. It borrows all of it, save where it says. */
 #ifndef LIMEN_ROUTE_ROUTER_H
 #define LIMEN_ROUTE_ROUTER_H
 
@@ -7,6 +7,7 @@
 #include "config/config.h"
 #include "dns/cache.h"
 #include "location/location.h"
+#include "media/engine.h"
 #include "net/wire.h"
 #include "route/quota.h"
 #include "route/referrals.h"
@@ -31,7 +32,10 @@ struct router {
     struct referrals *referrals;
     struct store *store; /* NULL to record nothing */
     struct wire *wire;
+    struct engine *engine;
     struct timer tally_timer;
+    struct change *ledger; /* owned: the records that have yet to be written */
+    struct timer ledger_timer;
 
     const struct observer *observer; /* may be NULL */
 };

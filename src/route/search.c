@@ -69,6 +69,7 @@ void search_finish(struct search *search, struct str cancel_headers)
     drop_all(search, cancel_headers);
     table_remove(&search->searches->by_request, &search->node);
     quota_release(search->meter);
+    anchor_free(search->anchor);
     hunt_destroy(&search->hunt);
     outcome_destroy(&search->outcome);
     if (search->client)
@@ -82,6 +83,8 @@ static void fail(struct search *search, const struct sip_reply *reply)
     struct search_client *client = search->client;
     unsigned status = reply->status;
     referrals_withdraw(search->hunt.router->referrals, search->hunt.request);
+    if (search->txn && search->ops->failing)
+        search->ops->failing(search, reply);
     if (search->txn)
         server_txn_respond(search->txn, reply);
     search_finish(search, STR_NONE);
@@ -102,8 +105,7 @@ static void consider_unanswered(struct search *search, const struct target *targ
                      cause, true);
 }
 
-static enum branch_start try_target(struct search *search, const struct target *target,
-                                    uint32_t breadth)
+static enum branch_start try_target(struct search *search, struct target *target, uint32_t breadth)
 {
     struct router *router = search->hunt.router;
     struct branch *branch = malloc(sizeof *branch);
@@ -111,11 +113,14 @@ static enum branch_start try_target(struct search *search, const struct target *
         return BRANCH_IMPOSSIBLE;
     *branch = (struct branch){.search = search, .target = target, .breadth = breadth};
     list_init(&branch->early_calls);
-    search->last_tried = target;
     if (router->observer)
         router->observer->trying(router->observer->owner, target);
 
     enum branch_start start = search->ops->start(branch);
+    if (start == BRANCH_REFUSED)
+        consider_own(search, &branch->refusal);
+    else
+        search->latest = search->last_tried = target;
     if (start != BRANCH_STARTED) {
         free(branch);
         return start;
@@ -127,20 +132,19 @@ static enum branch_start try_target(struct search *search, const struct target *
 }
 
 /* False if the search must fail. */
-static bool start_branch(struct search *search, const struct target *target, uint32_t breadth)
+static bool start_branch(struct search *search, struct target *target, uint32_t breadth)
 {
     for (; target; target = hunt_spare(&search->hunt, target)) {
         enum branch_start start = try_target(search, target, breadth);
         if (start != BRANCH_UNREACHABLE)
-            return start == BRANCH_STARTED;
+            return start != BRANCH_IMPOSSIBLE;
         consider_unanswered(search, target, 503);
     }
     return true;
 }
 
 /* The reply has no status unless the search must fail. */
-static struct sip_reply start_group(struct search *search, const struct target *group[],
-                                    size_t count)
+static struct sip_reply start_group(struct search *search, struct target *group[], size_t count)
 {
     uint32_t breadth =
         sip_leading_number(search->hunt.inbound.msg->first[SIP_H_MAX_BREADTH], WIDEST);
@@ -212,7 +216,7 @@ static void advance(struct search *search)
     while (list_is_empty(&search->branches) && !refusal.status) {
         if (search->last_tried && (refusal = judge_failure(search)).status)
             break;
-        const struct target *group[MOST_TARGETS];
+        struct target *group[MOST_TARGETS];
         size_t count = hunt_next(hunt, group);
         if (hunt->is_waiting)
             return;
@@ -266,7 +270,7 @@ static void go_on(struct search *search)
 }
 
 /* `next` may be NULL. */
-static void replace(struct branch *branch, const struct target *next)
+static void replace(struct branch *branch, struct target *next)
 {
     struct search *search = branch->search;
     uint32_t breadth = branch->breadth;

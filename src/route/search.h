@@ -7,6 +7,7 @@
 #ifndef LIMEN_ROUTE_SEARCH_H
 #define LIMEN_ROUTE_SEARCH_H
 
+#include "media/anchor.h"
 #include "route/hunt.h"
 #include "route/outcome.h"
 #include "txn/server.h"
@@ -21,16 +22,19 @@ struct searches {
 struct branch {
     struct list node;
     struct search *search;
-    const struct target *target;
+    struct target *target;    /* whose link gets the grants */
+    struct sip_reply refusal; /* with BRANCH_REFUSED; it points to constants only */
     uint32_t breadth;    /* its share of the request's, so that a loop of forks cannot explode */
     struct meter *meter; /* a call's, with a peer; owned */
-    void *attempt;       /* these two are the ops' own */
+    void *attempt;       /* these three are the ops' own */
+    bool has_offered_srtp_freely;
     struct list early_calls;
 };
 
 enum branch_start {
     BRANCH_STARTED,
     BRANCH_UNREACHABLE,
+    BRANCH_REFUSED,    /* this target is passed over */
     BRANCH_IMPOSSIBLE, /* a rule failed, or the request is too large */
 };
 
@@ -42,6 +46,9 @@ struct search_ops {
 
     /* The sender has cancelled an INVITE. True if the branch will still give its final response. */
     bool (*cancel)(struct branch *branch, const struct sip_msg *cancel);
+
+    /* The sender is about to get this failure. May be NULL. */
+    void (*failing)(struct search *search, const struct sip_reply *reply);
 };
 
 /* In place of a sender's transaction, for a request of our own making. */
@@ -58,8 +65,10 @@ struct search {
     struct search_client *client;
     struct sip_msg *own_request; /* then */
     struct hunt hunt;
-    struct meter *meter; /* a call's, with its sender; owned */
+    struct meter *meter;   /* a call's, with its sender; owned */
+    struct anchor *anchor; /* likewise */
     struct list branches;
+    const struct target *latest;     /* that a branch was started for */
     const struct target *last_tried; /* until on.failure has been asked about it */
     struct outcome outcome;
     bool has_used_first_tag;

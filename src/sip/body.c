@@ -2,6 +2,7 @@
 
 #include "base/bytes.h"
 #include "sip/multipart.h"
+#include "sip/status.h"
 
 #define SDP_TYPE STR("application/sdp")
 
@@ -9,34 +10,62 @@ enum {
     DEEPEST_NESTING = 4
 };
 
-/* A part may itself have parts. */
-static struct str find_sdp(struct str type, struct str body)
+static bool is_encrypted(struct str type)
 {
+    return media_type_is(type, STR("application/pkcs7-mime")) ||
+           media_type_is(type, STR("application/x-pkcs7-mime")) ||
+           media_type_is(type, STR("multipart/encrypted"));
+}
+
+/* A part may itself have parts. */
+static struct sip_body survey(struct str type, struct str text)
+{
+    struct sip_body body = {0};
     struct multipart open[DEEPEST_NESTING];
+    bool is_signed[DEEPEST_NESTING + 1] = {false};
     size_t depth = 0;
-    while (!media_type_is(type, SDP_TYPE)) {
-        struct body_part part;
-        depth += depth < DEEPEST_NESTING && multipart_open(&open[depth], type, body);
+    for (struct body_part part;;
+         type = sip_block_value(part.headers, STR("Content-Type")), text = part.content) {
+        if (media_type_is(type, SDP_TYPE)) {
+            if (body.sdp.ptr)
+                body.has_another = true;
+            else
+                body = (struct sip_body){.sdp = text, .is_sealed = is_signed[depth]};
+        } else if (is_encrypted(type)) {
+            body.is_sealed |= !body.sdp.ptr;
+        } else if (depth < DEEPEST_NESTING && multipart_open(&open[depth], type, text)) {
+            is_signed[depth + 1] = is_signed[depth] || media_type_is(type, STR("multipart/signed"));
+            depth++;
+        }
         while (depth > 0 && !multipart_next(&open[depth - 1], &part))
             depth--;
         if (depth == 0)
-            return STR_NONE;
-        type = sip_block_value(part.headers, STR("Content-Type"));
-        body = part.content;
+            return body;
     }
-    return body;
+}
+
+struct sip_body sip_body_of(const struct sip_content *content)
+{
+    if (content->body.len == 0)
+        return (struct sip_body){0};
+    return survey(sip_block_value(content->headers, STR("Content-Type")), content->body);
 }
 
 struct str sip_sdp_in(const struct sip_content *content)
 {
-    if (content->body.len == 0)
-        return STR_NONE;
-    return find_sdp(sip_block_value(content->headers, STR("Content-Type")), content->body);
+    return sip_body_of(content).sdp;
 }
 
 struct str sip_sdp_of(const struct sip_msg *msg)
 {
-    return msg->body.len > 0 ? find_sdp(msg->first[SIP_H_CONTENT_TYPE], msg->body) : STR_NONE;
+    return msg->body.len > 0 ? survey(msg->first[SIP_H_CONTENT_TYPE], msg->body).sdp : STR_NONE;
+}
+
+bool sip_may_negotiate(const struct sip_msg *msg)
+{
+    return (msg->is_request || !sip_is_failure(msg->status)) &&
+           (msg->method == SIP_INVITE || msg->method == SIP_ACK || msg->method == SIP_PRACK ||
+            msg->method == SIP_UPDATE);
 }
 
 static struct str put_lines(struct buf *out, struct str block, bool of_body)
@@ -95,6 +124,18 @@ struct sip_content sip_with_sdp(const struct sip_content *content, struct str sd
     else
         sip_put_header(scratch, SIP_H_CONTENT_TYPE, sdp.ptr ? SDP_TYPE : STR_NONE);
     return (struct sip_content){buf_since(scratch, mark), body,
+                                content->is_incomplete || scratch->overflowed};
+}
+
+struct sip_content sip_replace_sdp(const struct sip_content *content, struct str sdp,
+                                   struct buf *scratch)
+{
+    struct str body = content->body;
+    struct str old = sip_sdp_in(content);
+    size_t mark = scratch->len;
+    BUF_PUT(scratch, str_between(body.ptr, old.ptr), sdp,
+            str_between(old.ptr + old.len, body.ptr + body.len));
+    return (struct sip_content){content->headers, buf_since(scratch, mark),
                                 content->is_incomplete || scratch->overflowed};
 }
 

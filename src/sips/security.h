@@ -11,11 +11,20 @@ enum security {
     SECURITY_SIPS, /* a sips Request-URI over TLS */
 };
 
+/* What a leg's media must keep to. No grant for signalling implies either of these. */
+struct media_guard {
+    bool needs_srtp;         /* by the rule that routed its call */
+    bool may_be_clear;       /* by a grant for cause = "media" */
+    bool may_show_keys;      /* by one for "keys" */
+    uint16_t secure_streams; /* a bit for each of the call's that has been agreed as such */
+};
+
 /* What one leg must keep to, for its whole life. Zeroed, it asks for nothing. */
 struct guard {
     enum security floor;
     bool has_grant;
     enum security granted; /* the hop that a rule allowed, below the floor */
+    struct media_guard media;
 };
 
 /* "clear", "tls", "sips"; a floor has "none" for the first. */
@@ -40,6 +49,12 @@ static inline enum security security_higher(enum security a, enum security b)
 static inline enum security guard_minimum(const struct guard *guard)
 {
     return guard->has_grant ? guard->granted : guard->floor;
+}
+
+static inline bool guard_hides_keys(const struct guard *guard, enum transport transport)
+{
+    return guard->floor != SECURITY_CLEAR && transport != TRANSPORT_TLS &&
+           !guard->media.may_show_keys;
 }
 
 #endif

@@ -49,6 +49,11 @@ const struct dialect *link_dialect(const struct link *link, const struct site *s
     return &link_manners(link, site)->dialect;
 }
 
+enum stance link_srtp(const struct link *link, const struct site *site)
+{
+    return link_manners(link, site)->srtp;
+}
+
 struct timing link_timing(const struct link *link, const struct site *site)
 {
     const struct peer *peer = link_peer(link, site);

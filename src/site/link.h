@@ -32,6 +32,7 @@ struct link {
     struct guard guard;
     struct spelling spelling;
     bool is_denied_identity; /* of the other party, who has withheld it */
+    bool has_declined_srtp;
 };
 
 /* That peer, or a stranger for NULL. */
@@ -72,6 +73,7 @@ const struct zone *link_zone(const struct link *link, const struct site *site);
 /* A peer's own, or else those of the zone. */
 const struct manners *link_manners(const struct link *link, const struct site *site);
 const struct dialect *link_dialect(const struct link *link, const struct site *site);
+enum stance link_srtp(const struct link *link, const struct site *site);
 struct timing link_timing(const struct link *link, const struct site *site);
 struct caps link_caps(const struct link *link, const struct site *site);
 

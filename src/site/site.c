@@ -86,6 +86,11 @@ static int fit_of_networks(const struct networks *networks, const struct addr *a
     return best;
 }
 
+bool networks_contain(const struct networks *networks, const struct addr *addr)
+{
+    return fit_of_networks(networks, addr) != NO_FIT;
+}
+
 static int fit_of_address(const struct addr *known, const struct addr *addr)
 {
     if (!addr_same_host(known, addr))

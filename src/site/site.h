@@ -36,10 +36,24 @@ struct caps {
     unsigned call_rate; /* a second */
 };
 
-/* How a peer, or a zone's phones, go about SIPS. */
+/* How a peer, or a zone's phones, go about SIPS and SRTP. */
 struct manners {
     enum stance stance;
+    enum stance srtp;
     struct dialect dialect;
+};
+
+enum {
+    MEDIA_MOST_THREADS = 64
+};
+
+struct media_settings {
+    uint16_t first_port;
+    uint16_t last_port;
+    unsigned threads; /* 0 to go by the number of processors */
+    unsigned dscp;
+    unsigned timeout; /* seconds; 0 for none */
+    const char *declared_at;
 };
 
 struct login {
@@ -52,6 +66,7 @@ struct zone {
     struct timing timing;
     struct caps user_caps;
     struct manners manners;
+    bool anchors_media;
     uint32_t min_expires; /* of a binding, in seconds */
     uint32_t max_expires;
     unsigned keep_alive; /* seconds; 0 for none */
@@ -103,6 +118,7 @@ struct site {
     X509_STORE *authority; /* for signed bodies; owned; may be NULL */
     struct signer *signer; /* owned; may be NULL */
     struct numbering numbering;
+    struct media_settings media;
     const char *name_servers; /* comma-separated; NULL for the system's */
     const char *name_servers_declared_at;
     struct str *domains;
@@ -133,6 +149,8 @@ bool site_is_addressed(const struct site *site, const struct sip_uri *uri);
 
 /* The peer at the far end of a flow, which has proved `names` by certificate. */
 const struct peer *site_peer_at(const struct site *site, const struct flow *flow, struct str names);
+
+bool networks_contain(const struct networks *networks, const struct addr *addr);
 
 /* The side of the border that an address lies on, if that is certain. */
 const struct zone *site_zone_of(const struct site *site, const struct addr *addr);

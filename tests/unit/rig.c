@@ -5,6 +5,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "b2bua/call.h"
+#include "media/mooring.h"
+
 static struct rig *rig_of(struct wire *wire)
 {
     return CONTAINER_OF(wire, struct rig, wire);
@@ -105,8 +108,34 @@ bool rig_is_idle(const struct rig *rig)
            border->b2bua.searches.by_request.count + border->proxy.searches.by_request.count +
                    border->proxy.trails.count + border->quotas.meters.count +
                    border->agent.legs.count + border->txns.servers.count +
-                   border->txns.clients.count ==
+                   border->txns.clients.count + engine_channels_in_use(border->engine) ==
                0;
+}
+
+static const struct channel *aimed_channel(const struct leg *leg)
+{
+    struct sdp theirs;
+    struct sdp told;
+    const struct session *session = &leg->session;
+    const struct berth *berth = session->anchor->mooring->berths[0];
+    if (!berth || sdp_parse(str_from(session->theirs), &theirs) ||
+        sdp_parse(str_from(session->told), &told))
+        return NULL;
+    bool is_aimed =
+        addr_equal(&berth->channel->destinations[COMPONENT_RTP], &theirs.streams[0].rtp);
+    return is_aimed && berth->channel->local.port == told.streams[0].port ? berth->channel : NULL;
+}
+
+bool rig_relays_all(const struct rig *rig)
+{
+    LIST_EACH (node, &rig->border->b2bua.calls) {
+        const struct call *call = CONTAINER_OF(node, struct call, node);
+        const struct channel *callers = aimed_channel(call->caller);
+        if (!callers || !callers->partner || callers->partner != aimed_channel(call->callee))
+            return false;
+    }
+    return engine_channels_in_use(rig->border->engine) ==
+           2 * list_length(&rig->border->b2bua.calls);
 }
 
 bool rig_has_timers(const struct rig *rig)

@@ -7,7 +7,7 @@
 
 /* One zone, and the peers "a" and "b" in it. Whatever "a" asks goes to "b". */
 #define RIG_SITE(transport)                                  \
-    "domain 'example.com'\n"                                 \
+    "domain 'example.com'\nmedia { timeout = false }\n"      \
     "zone 'z' { listen = '" transport ":192.0.2.1:5060' }\n" \
     "peer 'a' { address = '" transport ":192.0.2.10' }\n"    \
     "peer 'b' { address = '" transport ":192.0.2.20' }\n"
@@ -45,6 +45,14 @@ struct rig *rig_new(const char *site);
 /* Whether the border holds no call, leg or transaction. */
 bool rig_is_idle(const struct rig *rig);
 bool rig_has_timers(const struct rig *rig);
+
+static inline bool rig_anchors(const struct rig *rig)
+{
+    return rig->config->site->zones[0].anchors_media;
+}
+
+/* Whether each established call's channels are joined, and aimed at what its parties last said. */
+bool rig_relays_all(const struct rig *rig);
 
 /* Lets an hour pass, and fails unless the border is then idle. */
 void rig_finish(struct rig *rig);

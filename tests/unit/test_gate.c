@@ -35,8 +35,8 @@ TEST(nothing_passes_below_its_floor)
 
 TEST(a_grant_reaches_down_to_its_hop_and_no_further)
 {
-    struct guard to_tls = {SECURITY_SIPS, true, SECURITY_TLS};
-    struct guard to_clear = {SECURITY_SIPS, true, SECURITY_CLEAR};
+    struct guard to_tls = {SECURITY_SIPS, true, SECURITY_TLS, {0}};
+    struct guard to_clear = {SECURITY_SIPS, true, SECURITY_CLEAR, {0}};
     assert_true(passes(to_tls, TRANSPORT_TLS, SIP) && passes(to_clear, TRANSPORT_UDP, SIP));
     assert_false(passes(to_tls, TRANSPORT_UDP, SIP));
 }
@@ -44,7 +44,20 @@ TEST(a_grant_reaches_down_to_its_hop_and_no_further)
 TEST(a_sips_uri_never_leaves_in_clear_text)
 {
     assert_false(passes((struct guard){0}, TRANSPORT_TCP, SIPS));
-    assert_false(passes((struct guard){SECURITY_SIPS, true, SECURITY_CLEAR}, TRANSPORT_UDP, SIPS));
+    assert_false(
+        passes((struct guard){SECURITY_SIPS, true, SECURITY_CLEAR, {0}}, TRANSPORT_UDP, SIPS));
+}
+
+TEST(a_key_needs_a_grant_of_its_own_on_a_clear_hop)
+{
+    const char *offer = "INVITE sip:a@b SIP/2.0\r\nc: application/sdp\r\n\r\nv=0\r\n"
+                        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:secret\r\n";
+    struct guard guard = {SECURITY_SIPS, true, SECURITY_CLEAR, {.may_be_clear = true}};
+    assert_false(passes(guard, TRANSPORT_UDP, offer));
+    assert_true(passes(guard, TRANSPORT_TLS, offer) &&
+                passes((struct guard){0}, TRANSPORT_UDP, offer));
+    guard.media.may_show_keys = true;
+    assert_true(passes(guard, TRANSPORT_UDP, offer));
 }
 
 int main(void)
@@ -53,6 +66,7 @@ int main(void)
         cmocka_unit_test(nothing_passes_below_its_floor),
         cmocka_unit_test(a_grant_reaches_down_to_its_hop_and_no_further),
         cmocka_unit_test(a_sips_uri_never_leaves_in_clear_text),
+        cmocka_unit_test(a_key_needs_a_grant_of_its_own_on_a_clear_hop),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -12,9 +12,10 @@ enum {
 /* Seeds that take over a ringing call with a PRACK owed, an UPDATE open, and offers crossing. */
 static const uint64_t RARE_RACES[] = {5324, 11940, 18321};
 
-#define SITE                                                                                   \
-    "domain 'example.com'\nzone 'z' { listen = 'udp:192.0.2.1:5060', session_expires = 90 }\n" \
-    "peer 'a' { address = 'udp:192.0.2.10' }\npeer 'b' { address = 'udp:192.0.2.20' "          \
+#define SITE(media)                                                                           \
+    "domain 'example.com'\nmedia { ports = { 20000, 20063 }, timeout = false }\n"             \
+    "zone 'z' { listen = 'udp:192.0.2.1:5060', session_expires = 90, media = '" media "' }\n" \
+    "peer 'a' { address = 'udp:192.0.2.10' }\npeer 'b' { address = 'udp:192.0.2.20' "         \
     "}\n" RIG_A_TO_B
 
 /* The linker's --wrap sends every allocation of the product through these. */
@@ -73,6 +74,8 @@ static void check_agreement(struct run *run)
             !near ||
                 (near->media.ours == far->media.theirs && near->media.theirs == far->media.ours),
             "the ends disagree on the session");
+    REQUIRE(medium, !rig_anchors(medium->rig) || rig_relays_all(medium->rig),
+            "the relay is out of step");
 }
 
 static void hang_up(struct run *run)
@@ -123,10 +126,19 @@ static bool play(struct run *run, struct rig *rig, uint64_t seed, bool is_traced
     return was_up;
 }
 
-TEST(random_calls_end_cleanly)
+/* The relay keeps each channel that it has made, which would look like a leak. */
+static struct rig *with_all_channels(struct rig *rig)
+{
+    struct engine *engine = rig->border->engine;
+    const struct site *site = rig->config->site;
+    for (unsigned port = site->media.first_port; port < site->media.last_port; port += 2)
+        engine_give_back(engine, engine_take_channel(engine, &site->listeners[0].addr, 0));
+    return rig;
+}
+
+static void play_calls(struct rig *rig)
 {
     const char *chosen = getenv("LIMEN_SEED"); /* NOLINT(concurrency-mt-unsafe) */
-    struct rig *rig = rig_new(SITE);
     struct run *run = malloc(sizeof *run);
     size_t calls_up = 0;
     if (chosen) {
@@ -140,6 +152,16 @@ TEST(random_calls_end_cleanly)
     rig_free(rig);
 }
 
+TEST(random_direct_calls_end_cleanly)
+{
+    play_calls(rig_new(SITE("direct")));
+}
+
+TEST(random_anchored_calls_end_cleanly)
+{
+    play_calls(with_all_channels(rig_new(SITE("anchor"))));
+}
+
 static void play_transfers(struct rig *rig, uint64_t seed, bool is_traced, struct tally *tally)
 {
     long blocks_before = blocks_in_use;
@@ -147,10 +169,9 @@ static void play_transfers(struct rig *rig, uint64_t seed, bool is_traced, struc
     REQUIRE(&(struct medium){.seed = seed}, blocks_in_use == blocks_before, "memory is left");
 }
 
-TEST(random_transfers_keep_the_floor)
+static void play_all_transfers(struct rig *rig)
 {
     const char *chosen = getenv("LIMEN_SEED"); /* NOLINT(concurrency-mt-unsafe) */
-    struct rig *rig = transfers_rig();
     struct tally tally = {0};
     if (chosen) {
         play_transfers(rig, strtoull(chosen, NULL, 10), true, &tally);
@@ -166,11 +187,23 @@ TEST(random_transfers_keep_the_floor)
     rig_free(rig);
 }
 
+TEST(random_direct_transfers_keep_the_floor)
+{
+    play_all_transfers(transfers_rig("direct"));
+}
+
+TEST(random_anchored_transfers_keep_the_floor)
+{
+    play_all_transfers(with_all_channels(transfers_rig("anchor")));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(random_calls_end_cleanly),
-        cmocka_unit_test(random_transfers_keep_the_floor),
+        cmocka_unit_test(random_direct_calls_end_cleanly),
+        cmocka_unit_test(random_anchored_calls_end_cleanly),
+        cmocka_unit_test(random_direct_transfers_keep_the_floor),
+        cmocka_unit_test(random_anchored_transfers_keep_the_floor),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,6 @@
 /* Offer and answer at a station (RFC 3264, RFC 6337). */
+#include "base/bytes.h"
+#include "sdp/line.h"
 #include "sip/body.h"
 #include "station.h"
 
@@ -34,9 +36,15 @@ static uint64_t number_in(const struct sip_msg *msg, struct str start, size_t fi
     return number;
 }
 
+/* A relay changes the m= line, so an attribute has the port too. The border's idle answer has none.
+ */
 unsigned media_port_in(const struct sip_msg *msg)
 {
-    return (unsigned)number_in(msg, STR("m="), 1);
+    enum {
+        IDLE_PORT = 9
+    };
+    uint64_t port = number_in(msg, STR("a=voice:"), 1);
+    return port || !sip_sdp_of(msg).ptr ? (unsigned)port : IDLE_PORT;
 }
 
 /* RFC 3264 section 8 */
@@ -46,10 +54,17 @@ static void check_origin(struct talk *talk, const struct sip_msg *msg)
     uint64_t origin = number_in(msg, STR("o="), 1);
     uint64_t version = number_in(msg, STR("o="), 2);
     TALK_REQUIRE(talk, !media->last_heard || origin == media->origin, "the SDP's origin changed");
-    TALK_REQUIRE(talk,
-                 !media->last_heard || version != media->version ||
-                     media_port_in(msg) == media->last_heard,
+    struct str session = sip_sdp_of(msg);
+    while (session.len > 0 && !str_starts_with(str_cut(&session, '\n'), STR("o=")))
+        continue;
+    uint64_t mark = bytes_fingerprint(session);
+    TALK_REQUIRE(talk, !media->last_heard || version != media->version || mark == media->mark,
                  "the SDP changed and its version did not");
+    TALK_REQUIRE(talk,
+                 !rig_anchors(talk->station->medium->rig) ||
+                     !sdp_text_has(sip_sdp_of(msg), STR("192.0.2.99")),
+                 "the other end's address crossed");
+    media->mark = mark;
     media->origin = origin;
     media->version = version;
     media->last_heard = media_port_in(msg);
@@ -100,5 +115,6 @@ struct sip_content media_content(const struct talk *talk, struct buf *headers, u
     struct str lines = buf_str(headers);
     BUF_PUT(headers, "v=0\r\no=- ", talk->tag, " ", port, " IN IP4 192.0.2.99\r\ns=-\r\n",
             "c=IN IP4 192.0.2.99\r\nt=0 0\r\nm=audio ", port, " RTP/AVP 0\r\n");
+    BUF_PUT(headers, "a=voice:of ", port, " alone\r\n");
     return (struct sip_content){.headers = lines, .body = buf_since(headers, lines.len)};
 }

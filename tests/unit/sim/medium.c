@@ -10,7 +10,7 @@ enum {
     MOST_LOSSES = 5
 };
 
-struct packet {
+struct parcel {
     struct timer arrival;
     struct medium *medium;
     struct station *station;
@@ -58,19 +58,19 @@ static void trace(const struct medium *medium, const struct station *station, co
 
 static void arrive(struct timer *timer)
 {
-    struct packet *packet = CONTAINER_OF(timer, struct packet, arrival);
-    struct medium *medium = packet->medium;
-    struct str bytes = {packet->bytes, packet->length};
+    struct parcel *parcel = CONTAINER_OF(timer, struct parcel, arrival);
+    struct medium *medium = parcel->medium;
+    struct str bytes = {parcel->bytes, parcel->length};
     struct sip_msg msg;
-    trace(medium, packet->station, packet->is_for_border ? "is heard" : "hears", bytes);
-    if (packet->is_for_border) {
-        rig_receive_bytes(medium->rig, &packet->station->as_the_border_sees, bytes);
+    trace(medium, parcel->station, parcel->is_for_border ? "is heard" : "hears", bytes);
+    if (parcel->is_for_border) {
+        rig_receive_bytes(medium->rig, &parcel->station->as_the_border_sees, bytes);
     } else {
-        REQUIRE(medium, sip_parse(packet->bytes, packet->length, &msg), "a malformed message");
-        station_receive(packet->station, &msg);
+        REQUIRE(medium, sip_parse(parcel->bytes, parcel->length, &msg), "a malformed message");
+        station_receive(parcel->station, &msg);
     }
     medium->in_flight--;
-    free(packet);
+    free(parcel);
 }
 
 static millis delay_for(const struct medium *medium, struct station *station, bool is_for_border)
@@ -95,13 +95,13 @@ static void carry(struct medium *medium, struct station *station, bool is_for_bo
     }
     bool is_repeated = is_lossy && medium_chance(medium, medium->repeat_percent);
     for (int copies = 1 + is_repeated; copies > 0; copies--) {
-        struct packet *packet = malloc(sizeof *packet + bytes.len);
-        *packet = (struct packet){.medium = medium,
+        struct parcel *parcel = malloc(sizeof *parcel + bytes.len);
+        *parcel = (struct parcel){.medium = medium,
                                   .station = station,
                                   .is_for_border = is_for_border,
                                   .length = bytes.len};
-        memcpy(packet->bytes, bytes.ptr, bytes.len);
-        timer_start(&medium->rig->runtime->timers, &packet->arrival,
+        memcpy(parcel->bytes, bytes.ptr, bytes.len);
+        timer_start(&medium->rig->runtime->timers, &parcel->arrival,
                     delay_for(medium, station, is_for_border), arrive);
         medium->in_flight++;
     }

@@ -31,6 +31,7 @@ struct media {
     unsigned last_heard; /* with its origin */
     uint64_t origin;
     uint64_t version;
+    uint64_t mark; /* of the rest of that SDP */
 };
 
 /* The border's INVITE, until we refuse it or it acknowledges our 2xx. */

@@ -39,13 +39,17 @@ struct attempt {
     bool was_left_ringing;
 };
 
-struct rig *transfers_rig(void)
+struct rig *transfers_rig(const char *media)
 {
     BUF_LOCAL(site, 8192);
-    buf_put_text(&site, "domain 'example.com'\nzone 'z' { session_expires = 90,\n"
-                        "listen = { 'udp:192.0.2.1:5060', 'tls:192.0.2.1:5061' } }\n"
-                        "tls { certificate = 'unread', key = 'unread' }\n"
-                        "on.refer 'all' { transfer() }\non.derive 'all' { allow() }\n");
+    BUF_PUT(&site,
+            "domain 'example.com'\nmedia { ports = { 20000, 20063 }, timeout = false }\n"
+            "zone 'z' { session_expires = 90, media = '",
+            media,
+            "',\n"
+            "listen = { 'udp:192.0.2.1:5060', 'tls:192.0.2.1:5061' } }\n"
+            "tls { certificate = 'unread', key = 'unread' }\n"
+            "on.refer 'all' { transfer() }\non.derive 'all' { allow() }\n");
     for (unsigned n = FIRST_TLS; n <= GRANTED; n++) {
         BUF_PUT(&site, "peer 'p", n, "' { address = '", n < FIRST_UDP ? "tls" : "udp", ":192.0.2.",
                 n, "' }\n");
@@ -169,6 +173,8 @@ static bool check_pair(struct run *run, struct member *one, struct member *other
 {
     const struct talk *near = talk_of(one);
     const struct talk *far = talk_of(other);
+    const struct rig *rig = run->medium.rig;
+    REQUIRE(&run->medium, !rig_anchors(rig) || rig_relays_all(rig), "the relay is out of step");
     REQUIRE(&run->medium, !near == !far, "the ends disagree on whether there is a call");
     REQUIRE(&run->medium,
             !near || !far ||

@@ -23,7 +23,7 @@ struct tally {
     size_t of[EVENT_COUNT];
 };
 
-struct rig *transfers_rig(void);
+struct rig *transfers_rig(const char *media);
 void transfers_play(struct rig *rig, uint64_t seed, bool is_traced, struct tally *tally);
 
 #endif

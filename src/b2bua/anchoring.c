@@ -1,0 +1,184 @@
+#include "b2bua/anchoring.h"
+
+#include "b2bua/vetting.h"
+#include "sip/body.h"
+
+enum {
+    LOOKS_PER_TIMEOUT = 4
+};
+
+/* The sender of a request of our own making is no party to its media. */
+static bool is_anchored(const struct branch *branch)
+{
+    const struct search *search = branch->search;
+    const struct hunt *hunt = &search->hunt;
+    const struct site *site = router_site(hunt->router);
+    if (search->client && hunt->inbound.parent.is_anchored)
+        return true;
+    if (hunt->media != MEDIA_BY_ZONES)
+        return hunt->media == MEDIA_ANCHORED;
+    return link_zone(&branch->target->link, site)->anchors_media ||
+           (!search->client && link_zone(search_sender(search), site)->anchors_media);
+}
+
+/* A phone may signal over IPv4 and want its media over IPv6. */
+static int offered_family(const struct sip_msg *invite)
+{
+    struct sdp offer;
+    (void)sdp_parse(sip_sdp_of(invite), &offer);
+    for (size_t i = 0; i < offer.count; i++)
+        if (sdp_live_stream(&offer, i))
+            return offer.streams[i].rtp.family;
+    return 0;
+}
+
+struct sip_reply anchoring_begin(struct branch *branch, struct session *session)
+{
+    struct search *search = branch->search;
+    const struct router *router = search->hunt.router;
+    const struct site *site = router_site(router);
+    if (!is_anchored(branch))
+        return SIP_REPLY(0);
+
+    if (!search->client && !search->anchor)
+        search->anchor = anchor_new(router->engine, site, search_sender(search),
+                                    offered_family(search->hunt.request));
+    session->anchor = anchor_new(router->engine, site, &branch->target->link, 0);
+    if (!session->anchor || (!search->client && !search->anchor))
+        return SIP_REPLY(500);
+
+    /* An offer reserves what it needs. One that has yet to come will need at least this. */
+    bool has_ports = search->hunt.request->body.len > 0 ||
+                     (anchor_reserve(session->anchor, 1) &&
+                      (search->client || anchor_reserve(search->anchor, 1)));
+    return has_ports ? SIP_REPLY(0) : NO_MEDIA_PORT;
+}
+
+bool anchoring_even_out(struct call *call)
+{
+    const struct router *router = call->b2bua->router;
+    struct leg *legs[2] = {call->caller, call->callee};
+    bool is_wanted = legs[0]->session.anchor || legs[1]->session.anchor;
+    for (size_t i = 0; is_wanted && i < 2; i++) {
+        struct session *session = &legs[i]->session;
+        if (!session->anchor)
+            session_take_anchor(session,
+                                anchor_new(router->engine, router_site(router), &legs[i]->link, 0));
+        if (!session->anchor)
+            return false;
+        session->anchor->terms.requires |= legs[i]->link.guard.media.needs_srtp;
+    }
+    return true;
+}
+
+/* Returns the streams on which both sides should be sending. */
+static stream_set steer(struct leg *leg, bool is_at_rest)
+{
+    struct session *session = &leg->session;
+    struct agreement agreed;
+    agreement_read(&agreed, session_exchange(session));
+    anchor_steer(session->anchor, leg->agent->site, &leg->link, &agreed, session->exchanges);
+
+    stream_set live = sdp_live_streams(&agreed.theirs) & sdp_live_streams(&agreed.ours);
+    if (is_at_rest)
+        anchor_keep_only(session->anchor, live);
+    for (size_t i = 0; i < SDP_MOST_STREAMS; i++)
+        if (live >> i & 1 && (agreed.theirs.streams[i].direction &
+                              agreed.ours.streams[i].direction) != DIRECTION_BOTH)
+            live &= (stream_set) ~(1 << i);
+    return live;
+}
+
+static void connect_legs(struct call *call)
+{
+    struct session *callers = &call->caller->session;
+    struct session *callees = &call->callee->session;
+    if (!session_exchange(callers).ours.ptr || !session_exchange(callees).ours.ptr)
+        return;
+
+    bool is_at_rest =
+        callers->state == SESSION_STABLE && callees->state == SESSION_STABLE && !call->must_agree;
+    if (!anchor_is_steering(callers->anchor) || !anchor_is_steering(callees->anchor))
+        anchor_part(callees->anchor);
+    stream_set of_caller = steer(call->caller, is_at_rest);
+    call->watch.expects_media = of_caller & steer(call->callee, is_at_rest);
+    call->watch.quiet_looks = 0;
+    anchors_join(callers->anchor, callees->anchor);
+}
+
+bool anchoring_settle(struct call *call)
+{
+    struct session *callers = &call->caller->session;
+    struct session *callees = &call->callee->session;
+    unsigned exchanges = callers->exchanges + callees->exchanges;
+    bool is_steering = anchor_is_steering(callers->anchor) && anchor_is_steering(callees->anchor);
+    if (exchanges == call->watch.settled_at && (is_steering || !callers->anchor))
+        return true;
+
+    if (call->is_doomed || !vetting_holds(call)) {
+        anchor_part(callers->anchor);
+        anchor_part(callees->anchor);
+        return false;
+    }
+    call->watch.settled_at = exchanges;
+    if (callers->anchor)
+        connect_legs(call);
+    return true;
+}
+
+static void on_look(struct timer *timer);
+
+static void look_later(struct call *call)
+{
+    const struct router *router = call->b2bua->router;
+    unsigned timeout = router_site(router)->media.timeout;
+    if (timeout && call->caller->session.anchor && !call->is_doomed)
+        timer_start(&router->runtime->timers, &call->watch.timer,
+                    SECONDS(timeout) / LOOKS_PER_TIMEOUT, on_look);
+}
+
+/* One party alone may well be silent: muted, or recording a message. */
+static void on_look(struct timer *timer)
+{
+    struct call *call = CONTAINER_OF(timer, struct call, watch.timer);
+    struct media_watch *watch = &call->watch;
+    if (!call->caller->session.anchor)
+        return;
+
+    uint64_t heard =
+        anchor_heard(call->caller->session.anchor) + anchor_heard(call->callee->session.anchor);
+    watch->quiet_looks = watch->expects_media && heard == watch->heard ? watch->quiet_looks + 1 : 0;
+    watch->heard = heard;
+    if (watch->quiet_looks > LOOKS_PER_TIMEOUT)
+        call_break_off(call, "Q.850;cause=102", "Media timed out");
+    else
+        look_later(call);
+}
+
+void anchoring_establish(struct call *call)
+{
+    struct anchor *anchors[2] = {call->caller->session.anchor, call->callee->session.anchor};
+    for (size_t i = 0; anchors[0] && i < 2; i++)
+        anchor_oust_others(anchors[i]);
+    anchoring_settle(call);
+    for (size_t i = 0; anchors[0] && i < 2; i++)
+        anchor_expect_audio(anchors[i]);
+    look_later(call);
+}
+
+void anchoring_resume(struct search *search)
+{
+    struct call *latest = NULL;
+    LIST_EACH (branch, &search->branches) {
+        LIST_EACH (node, &CONTAINER_OF(branch, struct branch, node)->early_calls) {
+            struct call *call = CONTAINER_OF(node, struct call, node);
+            const struct session *session = &call->caller->session;
+            if (anchor_is_steering(session->anchor))
+                return;
+            if (session->anchor && session->anchor->mooring && session_exchange(session).ours.ptr)
+                latest = call;
+        }
+    }
+    if (latest)
+        anchoring_settle(latest);
+}

@@ -1,0 +1,169 @@
+#include "media/cipher.h"
+
+#include <openssl/crypto.h>
+#include <srtp2/srtp.h>
+#include <stdlib.h>
+
+/* libsrtp keeps state for each SSRC, and to forget one would be to use its keystream again. */
+enum {
+    MOST_SOURCES = 512,
+    SOURCES_AT_A_TIME = 4
+};
+
+struct source {
+    uint32_t ssrc;
+    uint16_t highest; /* sequence number, as sealed */
+    uint16_t shift;
+    bool has_sent_rtp;
+};
+
+struct cipher {
+    srtp_t session;
+    struct sdes key;
+    struct source *sources;
+    size_t source_count;
+};
+
+bool ciphers_start(void)
+{
+    return srtp_init() == srtp_err_status_ok;
+}
+
+void ciphers_stop(void)
+{
+    (void)srtp_shutdown();
+}
+
+/* SRTCP has the long tag in every suite (RFC 4568 section 6.2). */
+static void choose_transforms(srtp_policy_t *policy, enum suite suite)
+{
+    static void (*const transforms[SUITE_COUNT][2])(srtp_crypto_policy_t *) = {
+        [SUITE_AES_128_SHA1_80] = {srtp_crypto_policy_set_rtp_default,
+                                   srtp_crypto_policy_set_rtcp_default},
+        [SUITE_AES_128_SHA1_32] = {srtp_crypto_policy_set_aes_cm_128_hmac_sha1_32,
+                                   srtp_crypto_policy_set_rtcp_default},
+        [SUITE_AES_256_SHA1_80] = {srtp_crypto_policy_set_aes_cm_256_hmac_sha1_80,
+                                   srtp_crypto_policy_set_aes_cm_256_hmac_sha1_80},
+        [SUITE_AES_256_SHA1_32] = {srtp_crypto_policy_set_aes_cm_256_hmac_sha1_32,
+                                   srtp_crypto_policy_set_aes_cm_256_hmac_sha1_80},
+        [SUITE_AES_128_GCM] = {srtp_crypto_policy_set_aes_gcm_128_16_auth,
+                               srtp_crypto_policy_set_aes_gcm_128_16_auth},
+        [SUITE_AES_256_GCM] = {srtp_crypto_policy_set_aes_gcm_256_16_auth,
+                               srtp_crypto_policy_set_aes_gcm_256_16_auth},
+    };
+    transforms[suite][0](&policy->rtp);
+    transforms[suite][1](&policy->rtcp);
+}
+
+struct cipher *cipher_new(const struct sdes *key, enum cipher_use use)
+{
+    struct cipher *cipher = malloc(sizeof *cipher);
+    if (!cipher)
+        return NULL;
+    *cipher = (struct cipher){.key = *key};
+
+    unsigned char mki[SDES_MKI_SIZE] = {0};
+    for (size_t i = 0; i < key->mki_size && i < sizeof key->mki; i++)
+        mki[key->mki_size - 1 - i] = (unsigned char)(key->mki >> 8 * i);
+    srtp_master_key_t master = {cipher->key.key, mki, key->mki_size};
+    srtp_policy_t policy = {.ssrc.type =
+                                use == CIPHER_TO_OPEN ? ssrc_any_inbound : ssrc_any_outbound,
+                            .keys = (srtp_master_key_t *[]){&master},
+                            .num_master_keys = 1};
+    choose_transforms(&policy, key->suite);
+    if (srtp_create(&cipher->session, &policy) == srtp_err_status_ok)
+        return cipher;
+
+    cipher->session = NULL;
+    cipher_free(cipher);
+    return NULL;
+}
+
+void cipher_free(struct cipher *cipher)
+{
+    if (!cipher)
+        return;
+    if (cipher->session)
+        (void)srtp_dealloc(cipher->session);
+    OPENSSL_cleanse(&cipher->key, sizeof cipher->key);
+    free(cipher->sources);
+    free(cipher);
+}
+
+bool cipher_has_key(const struct cipher *cipher, const struct sdes *key)
+{
+    return cipher && sdes_same_key(&cipher->key, key);
+}
+
+/* NULL if it is new and there is no room for it. */
+static struct source *source_for(struct cipher *cipher, uint32_t ssrc, bool *is_new)
+{
+    size_t count = cipher->source_count;
+    *is_new = false;
+    for (size_t i = count; i-- > 0;)
+        if (cipher->sources[i].ssrc == ssrc)
+            return &cipher->sources[i];
+
+    struct source *sources = count < MOST_SOURCES ? cipher->sources : NULL;
+    if (count < MOST_SOURCES && count % SOURCES_AT_A_TIME == 0)
+        sources = realloc(sources, (count + SOURCES_AT_A_TIME) * sizeof *sources);
+    if (!sources)
+        return NULL;
+    *is_new = true;
+    cipher->sources = sources;
+    sources[cipher->source_count++] = (struct source){.ssrc = ssrc};
+    return &sources[count];
+}
+
+bool cipher_open(struct cipher *cipher, struct packet *packet)
+{
+    bool is_new;
+    int length = (int)packet->length;
+    unsigned has_mki = cipher->key.mki_size > 0;
+    if (!source_for(cipher, packet_ssrc(packet), &is_new))
+        return false;
+
+    srtp_err_status_t status =
+        packet->kind == PACKET_RTP
+            ? srtp_unprotect_mki(cipher->session, packet->bytes, &length, has_mki)
+            : srtp_unprotect_rtcp_mki(cipher->session, packet->bytes, &length, has_mki);
+    if (status != srtp_err_status_ok) {
+        cipher->source_count -= is_new; /* a forgery takes no place */
+        return false;
+    }
+    packet->length = (size_t)length;
+    return true;
+}
+
+/* A sender may start its numbers again, under a new key or none. Our key stays, so the receiver
+ * would take its packets for replays, or lose count of the rollovers. */
+static void keep_in_sequence(struct source *source, struct packet *packet)
+{
+    uint16_t sequence = (uint16_t)(rtp_sequence(packet) + source->shift);
+    if (source->has_sent_rtp && rtp_is_restart((uint16_t)(sequence - source->highest))) {
+        sequence = (uint16_t)(source->highest + 1);
+        source->shift = (uint16_t)(sequence - rtp_sequence(packet));
+    }
+    if (!source->has_sent_rtp || (uint16_t)(sequence - source->highest) < RTP_MOST_DROPOUT)
+        source->highest = sequence;
+    source->has_sent_rtp = true;
+    packet->bytes[2] = (uint8_t)(sequence >> 8);
+    packet->bytes[3] = (uint8_t)sequence;
+}
+
+bool cipher_seal(struct cipher *cipher, struct packet *packet)
+{
+    bool is_new;
+    int length = (int)packet->length;
+    struct source *source = source_for(cipher, packet_ssrc(packet), &is_new);
+    if (!source)
+        return false;
+    if (packet->kind == PACKET_RTP)
+        keep_in_sequence(source, packet);
+
+    srtp_err_status_t status = packet->kind == PACKET_RTP
+                                   ? srtp_protect(cipher->session, packet->bytes, &length)
+                                   : srtp_protect_rtcp(cipher->session, packet->bytes, &length);
+    packet->length = (size_t)length;
+    return status == srtp_err_status_ok;
+}

@@ -1,0 +1,30 @@
+/* SRTP and SRTCP in one direction under one key, by libsrtp (RFC 3711). It holds the rollover
+ * counters, so it must last as long as its key does. For one thread at a time. */
+#ifndef LIMEN_MEDIA_CIPHER_H
+#define LIMEN_MEDIA_CIPHER_H
+
+#include "media/packet.h"
+#include "sdp/sdes.h"
+
+struct cipher;
+
+enum cipher_use {
+    CIPHER_TO_OPEN,
+    CIPHER_TO_SEAL
+};
+
+/* Around all use of the rest, once in a process. */
+MUST_CHECK bool ciphers_start(void);
+void ciphers_stop(void);
+
+struct cipher *cipher_new(const struct sdes *key, enum cipher_use use);
+void cipher_free(struct cipher *cipher);
+
+/* False for NULL. */
+bool cipher_has_key(const struct cipher *cipher, const struct sdes *key);
+
+/* Each works in place on RTP or RTCP. False if the packet must be dropped. */
+MUST_CHECK bool cipher_open(struct cipher *cipher, struct packet *packet);
+MUST_CHECK bool cipher_seal(struct cipher *cipher, struct packet *packet);
+
+#endif

@@ -1,0 +1,37 @@
+/* For the parts of anchor.h. */
+#ifndef LIMEN_MEDIA_MOORING_H
+#define LIMEN_MEDIA_MOORING_H
+
+#include "media/anchor.h"
+
+/* A stream's, once its channel is open. */
+struct berth {
+    struct channel *channel;
+    bool is_audio;
+    bool is_due;   /* the party has agreed to send on it */
+    bool has_keys; /* they are drawn when first needed */
+    uint8_t keys[SUITE_COUNT][SDES_KEY_SIZE];
+    uint64_t rekeyed_for; /* the fingerprint of the offer that last had them replaced */
+};
+
+struct mooring {
+    struct engine *engine;
+    struct addr local;
+    unsigned dscp;
+    struct list anchors;
+    const struct anchor *helmsman; /* the one that steered it last, or NULL */
+    struct berth *berths[SDP_MOST_STREAMS];
+    struct intake intake;
+    bool has_had_audio;
+    bool was_owed_audio;
+};
+
+static inline bool mooring_is_shared(const struct mooring *mooring)
+{
+    return mooring->anchors.next != mooring->anchors.prev;
+}
+
+/* Adds what the berth's channel has counted to the mooring's intake. */
+void mooring_collect(struct mooring *mooring, struct berth *berth);
+
+#endif
