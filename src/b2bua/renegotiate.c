@@ -172,9 +172,8 @@ static struct leg *leg_behind(const struct call *call)
     for (size_t i = 0; i < COUNT_OF(legs); i++) {
         const char *has = legs[i]->session.ours;
         const char *wanted = call_other_leg(call, legs[i])->session.theirs;
-        if (has && wanted &&
-            (session_awaits_anchoring(&legs[i]->session) ||
-             !sdp_same_session(str_from(has), str_from(wanted))))
+        bool is_due = legs[i]->session.is_in_doubt || session_awaits_anchoring(&legs[i]->session);
+        if (has && wanted && (is_due || !sdp_same_session(str_from(has), str_from(wanted))))
             return legs[i];
     }
     return NULL;

@@ -83,8 +83,10 @@ void invited_forget(struct leg *leg)
     leg->invited = NULL;
 }
 
+/* An answer that has had no PRACK counts for them only if it arrived (RFC 6141 section 3.4). */
 static void fail(struct leg *leg, const struct sip_reply *reply)
 {
+    leg->session.is_in_doubt |= leg->invited->awaits_prack_of_sdp && leg->invited->has_offer;
     server_txn_respond_in(leg->invited->txn, leg->dialog.local_tag, reply, NULL);
     invited_forget(leg);
     session_withdraw(&leg->session);

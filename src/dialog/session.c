@@ -63,6 +63,7 @@ static void take(struct session *session, struct str sdp, enum negotiation if_of
     replace(&session->told, session->anchor ? copy_of(session->stamped) : NULL);
     session->offer = NULL;
     session->state = SESSION_STABLE;
+    session->is_in_doubt = false;
     session->exchanges++;
 }
 

@@ -23,8 +23,9 @@ struct session {
      * It is the latest that was sent, agreed or not. */
     char *stamped;
 
-    char *preview; /* their latest answer that came unreliably */
-    char *codecs;  /* as route/edit.h writes them; NULL for any */
+    bool is_in_doubt; /* they may have missed what we take to be agreed */
+    char *preview;    /* their latest answer that came unreliably */
+    char *codecs;     /* as route/edit.h writes them; NULL for any */
 
     /* If we relay its media */
     struct anchor *anchor; /* owned */
