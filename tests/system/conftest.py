@@ -5,6 +5,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
+from harness.message import Relayed  # noqa: E402
 from harness.pki import Authority  # noqa: E402
 from harness.site import Site  # noqa: E402
 
@@ -27,6 +28,14 @@ def site(tmp_path, authority):
     made = Site(tmp_path, f"127.{worker + 1}.{next(site_numbers) % 256}", authority)
     yield made
     made.close()
+
+
+@pytest.fixture(params=["anchor", "direct"])
+def crossed(request, site):
+    """Runs a test with each kind of media, and gives what a body must equal once it has crossed.
+    It comes before any fixture that starts the site."""
+    site.has_direct_media = request.param == "direct"
+    return bytes if site.has_direct_media else Relayed
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
-from harness.message import param, sdp, uri_of
+from harness.message import Relayed, param, sdp, uri_of
 
 TO_PBX = 'on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n'
 TRANSPORTS = ["udp", "tcp", "tls"]
@@ -16,7 +16,8 @@ def test_phones_call_each_other_and_either_hangs_up(site, calling, called):
 
     first = connect(alice, bob, "sip:bob@example.com")
     assert first.received.uri == bob.contact
-    assert first.received.body == first.sent.body and first.answer.body == sdp("bob")
+    assert first.received.body == Relayed(first.sent.body)
+    assert first.answer.body == Relayed(sdp("bob"))
     assert hang_up(first.caller, first.callee).uri == bob.contact
 
     second = connect(alice, bob, "sip:bob@example.com")
@@ -89,7 +90,7 @@ def test_provisional_responses_cross(alice, pbx):
     pbx.respond(invite, 180, reason="Ringing away")
     pbx.respond(invite, 183, body=sdp("early"))
     ringing, progress = alice.expect(180), alice.expect(183)
-    assert ringing.reason == "Ringing away" and progress.body == sdp("early")
+    assert ringing.reason == "Ringing away" and progress.body == Relayed(sdp("early"))
     pbx.answer(invite)
     assert ringing.tag("To") == progress.tag("To") == alice.expect(200).tag("To")
 
@@ -100,7 +101,7 @@ def test_an_answer_in_the_ack_crosses(alice, pbx):
     offer = alice.expect(200)
     Dialog.placed(alice, offer).acknowledge(offer, sdp("late"))
     ack = pbx.expect("ACK")
-    assert ack.body == sdp("late") and ack["Content-Type"] == "application/sdp"
+    assert ack.body == Relayed(sdp("late")) and ack["Content-Type"] == "application/sdp"
 
 
 @pytest.mark.parametrize("status, crossed", [(486, 486), (603, 603), (503, 503), (407, 403)])
@@ -231,7 +232,7 @@ def test_hold_crosses_as_a_reinvite(alice, pbx):
     call = connect(alice, pbx, "sip:4001@example.com")
     call.callee.send("INVITE", body=sdp("pbx", 2, direction="sendonly"))
     hold = alice.expect("INVITE")
-    assert hold.body == sdp("pbx", 2, direction="sendonly")
+    assert hold.body == Relayed(sdp("pbx", 2, direction="sendonly"))
     alice.respond(hold, 200, body=sdp("alice", 2, direction="recvonly"))
     call.callee.acknowledge(pbx.expect(200))
     assert alice.expect("ACK").cseq == hold.cseq

@@ -134,6 +134,8 @@ def test_a_site_in_a_deep_folder_from_elsewhere(site):
     (ZONE + 'peer "p" { address = "tls:192.0.2.1" }\n', "limen.lua:5: .* needs a tls: listener"),
     (ZONE + 'peer "p" { address = "udp:192.0.2.1", identity = "a.example" }\n', "must be tls:"),
     (ZONE + 'domain = "example.org"\n', "limen.lua:5: domain is part of Limen's language"),
+    (ZONE.replace(" }", ', media = "ancor" }'), 'limen.lua:4: .* did you mean "anchor"'),
+    (ZONE.replace(" }", ', srtp = "refused" }'), 'limen.lua:4: srtp cannot be "refused"'),
     (ZONE + 'policy "missing.lua"\n', "limen.lua:5: cannot read missing.lua: No such file"),
     (ZONE + 'policy "limen.lua"\n', "limen.lua:5: limen.lua is already loaded"),
 ])
@@ -142,10 +144,9 @@ def test_a_wrong_site_file(site, zones, complaint):
     assert re.search(complaint, refusal(site))
 
 
-@pytest.mark.parametrize("setting", ['media = "anchor"', 'srtp = "required"'])
-def test_a_setting_that_is_not_built_is_refused(site, setting):
-    site.write(zones=ZONE.replace(" }", f", {setting} }}"))
-    assert re.match("limen.lua:4: .* is not built yet", refusal(site))
+def test_a_setting_that_is_not_built_is_refused(site):
+    site.write(zones=ZONE + "cluster {}\n")
+    assert re.match("limen.lua:5: cluster is not built yet", refusal(site))
 
 
 @pytest.mark.parametrize("rule, complaint", [
@@ -165,7 +166,8 @@ def test_a_setting_that_is_not_built_is_refused(site, setting):
     ('on.request "r" { when = { user = "1" } }', "exactly one verdict"),
     ('on.request { deny() }', "needs a name first"),
     ('on.reqest "r" { deny() }', 'did you mean "request"'),
-    ('on.request "r" { codecs() }', "the verdict codecs is not built yet"),
+    ('on.send "r" { codecs() }', "the argument of codecs"),
+    ('on.request "r" { codecs "PCMA" }', "on.send, not of on.request"),
 ])
 def test_a_wrong_rule(site, rule, complaint):
     site.peer("pbx")

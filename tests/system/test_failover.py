@@ -5,12 +5,12 @@ import pytest
 
 from harness.agent import Dialog, connect, hang_up
 from harness.channels import Station
-from harness.message import sdp
+from harness.message import Relayed, sdp
 from harness.shares import shares_of
 from harness.site import has
 
 NUMBER = "sip:4001@example.com"
-LARGE = sdp("alice") + b"a=x-padding:" + b"x" * 1400 + b"\r\n"
+LARGE = sdp("alice").replace(b"a=sendrecv", b"a=x-padding:" + b"x" * 1400 + b"\r\na=sendrecv")
 
 
 def bridge(targets='"a", "b"'):
@@ -62,7 +62,7 @@ def test_a_silent_target_is_left_and_its_late_answer_hung_up(site):
     alice.invite(NUMBER)
     late = a.expect("INVITE")
     b.answer(b.expect("INVITE"))
-    assert alice.expect(200).body == sdp("b")
+    assert alice.expect(200).body == Relayed(sdp("b"))
     a.answer(late)
     a.expect("ACK")
     a.expect("BYE")
@@ -81,7 +81,7 @@ def test_a_target_that_has_spoken_has_until_the_ring_timeout(site):
     carol.expect_failure(timed, 408)
     b.expect_nothing()
     a.answer(invite)
-    assert alice.expect(200).body == sdp("a")
+    assert alice.expect(200).body == Relayed(sdp("a"))
 
 
 @pytest.mark.parametrize("method", ["INVITE", "MESSAGE"])
@@ -123,7 +123,7 @@ def test_early_media_of_a_failed_target_gives_way(site):
     a.respond(invite, 503)
     b.answer(b.expect("INVITE"))
     answer = alice.expect(200)
-    assert answer.body == sdp("b") and answer.tag("To") != early.tag("To")
+    assert answer.body == Relayed(sdp("b")) and answer.tag("To") != early.tag("To")
 
 
 def test_weights_share_the_load_and_zero_is_a_reserve(site):
@@ -234,7 +234,7 @@ def test_a_large_request_goes_by_tcp_and_the_dialog_stays_on_udp(site):
     alice = site.phone("alice")
     alice.invite(NUMBER, body=LARGE)
     invite = stream.expect("INVITE")
-    assert invite["Via"].startswith("SIP/2.0/TCP ") and invite.body == LARGE
+    assert invite["Via"].startswith("SIP/2.0/TCP ") and invite.body == Relayed(LARGE)
     theirs = stream.answer(invite, {"Contact": f"<{a.contact}>"})
     answer = alice.expect(200)
     ours = Dialog.placed(alice, answer)
@@ -261,7 +261,7 @@ def test_a_large_request_falls_back_to_udp(site):
     alice = site.phone("alice")
     alice.invite(NUMBER, body=LARGE)
     invite = a.expect("INVITE")
-    assert invite["Via"].startswith("SIP/2.0/UDP ") and invite.body == LARGE
+    assert invite["Via"].startswith("SIP/2.0/UDP ") and invite.body == Relayed(LARGE)
     a.answer(invite)
     alice.expect(200)
 

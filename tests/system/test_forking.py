@@ -1,7 +1,7 @@
 """A user's phones: together, by q-value, and the best of their failures."""
 import pytest
 
-from harness.message import sdp
+from harness.message import Relayed, sdp
 
 BOB = "sip:bob@example.com"
 
@@ -116,7 +116,7 @@ def test_voicemail_after_the_phones(site):
 
     def reaches_voicemail():
         voicemail.answer(voicemail.expect("INVITE"))
-        return alice.expect(200).body == sdp("voicemail")
+        return alice.expect(200).body == Relayed(sdp("voicemail"))
 
     alice.invite(BOB)
     assert reaches_voicemail()

@@ -3,7 +3,7 @@ import pytest
 
 from harness.agent import Dialog, connect, hang_up
 from harness.kamailio import behind_kamailio, kamailio_edge, kamailio_registrar
-from harness.message import sdp, uri_of
+from harness.message import Relayed, sdp, uri_of
 from harness.site import has
 
 URI = "sip:4001@example.com"
@@ -22,10 +22,10 @@ def reinvite(dialog, other, offered, answered, version):
     answer = sdp(other.agent.user, version, direction=answered)
     dialog.send("INVITE", body=offer)
     received = other.agent.expect("INVITE")
-    assert received.body == offer
+    assert received.body == Relayed(offer)
     other.agent.respond(received, 200, body=answer)
     response = dialog.agent.expect(200, "INVITE")
-    assert response.body == answer
+    assert response.body == Relayed(answer)
     dialog.acknowledge(response)
     assert other.agent.expect("ACK").cseq == received.cseq
 
@@ -49,7 +49,7 @@ def test_a_reliable_provisional_then_reinvites_both_ways(ends):
     received = pbx.expect("INVITE")
     progress = pbx.respond(received, 183, {"Require": "100rel", "RSeq": 7}, sdp("pbx"))
     early = carrier.expect(183)
-    assert (early.body, early["Require"]) == (sdp("pbx"), "100rel")
+    assert (early.body, early["Require"]) == (Relayed(sdp("pbx")), "100rel")
     caller, callee = Dialog.placed(carrier, early), Dialog.answered(pbx, received, progress)
     caller.send("PRACK", {"RAck": f"{early['RSeq']} {sent.cseq} INVITE"})
     carrier.expect(200, "PRACK")

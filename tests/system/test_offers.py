@@ -1,5 +1,6 @@
 """Reliable provisional responses, early media and changes to a session, whichever side has them."""
 import email
+import re
 
 import pytest
 
@@ -13,7 +14,7 @@ NO_UPDATE = {"Allow": "INVITE, ACK, CANCEL, BYE"}
 
 
 @pytest.fixture
-def ends(site):
+def ends(site, crossed):
     pbx, carrier = site.peer("pbx"), site.peer("carrier", zone="outside")
     site.start('on.request "out" { when = { from_peer = "pbx" }, bridge "carrier" }')
     return pbx, carrier
@@ -36,8 +37,10 @@ def send_prack(dialog, response, body=b""):
     return dialog.agent.expect(200, "PRACK")
 
 
-def without_origin(body):
-    return [line for line in body.splitlines() if not line.startswith(b"o=")]
+def continuing(earlier, body):
+    """The body with the next version of the earlier one's origin."""
+    user, session, version, address = re.search(rb"\no=(\S+) (\S+) (\d+) (.*)", earlier).groups()
+    return re.sub(rb"\no=.*", b"\no=%s %s %d %s" % (user, session, int(version) + 1, address), body)
 
 
 def test_100rel_and_timer_are_offered_whether_or_not_the_caller_did(ends):
@@ -49,7 +52,7 @@ def test_100rel_and_timer_are_offered_whether_or_not_the_caller_did(ends):
     assert invite.get("Require") is None
 
 
-def test_each_reliable_response_gets_its_own_prack(ends):
+def test_each_reliable_response_gets_its_own_prack(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI)
     invite = carrier.expect("INVITE")
@@ -61,9 +64,9 @@ def test_each_reliable_response_gets_its_own_prack(ends):
     assert take_prack(carrier, invite, 8).cseq == first.cseq + 1
 
     early, ringing = pbx.expect(183), pbx.expect(180)
-    assert early.body == sdp("early") and not early.get("RSeq") and not ringing.get("RSeq")
+    assert early.body == crossed(sdp("early")) and not early.get("RSeq") and not ringing.get("RSeq")
     carrier.respond(invite, 200)
-    assert pbx.expect(200).body == sdp("early")
+    assert pbx.expect(200).body == crossed(sdp("early"))
 
 
 def test_towards_the_caller_one_reliable_response_waits_for_the_last(ends):
@@ -84,7 +87,7 @@ def test_towards_the_caller_one_reliable_response_waits_for_the_last(ends):
     pbx.expect(200, "INVITE")
 
 
-def test_each_fork_has_its_own_pracks_and_its_own_dialog_with_the_caller(ends):
+def test_each_fork_has_its_own_pracks_and_its_own_dialog_with_the_caller(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, KNOWS_100REL)
     invite = carrier.expect("INVITE")
@@ -93,14 +96,14 @@ def test_each_fork_has_its_own_pracks_and_its_own_dialog_with_the_caller(ends):
         reliably(carrier, invite, 183, rseq, sdp(fork), fork)
         take_prack(carrier, invite, rseq, fork)
         early = pbx.expect(183)
-        assert early.body == sdp(fork)
+        assert early.body == crossed(sdp(fork))
         send_prack(Dialog.placed(pbx, early), early)
         tags.add((fork, early.tag("To")))
     assert len(tags) == len({tag for _, tag in tags}) == 2
 
 
 @pytest.mark.parametrize("supported", [{}, KNOWS_100REL])
-def test_the_caller_ends_up_with_the_sdp_of_the_fork_that_answers(ends, supported):
+def test_the_caller_ends_up_with_the_sdp_of_the_fork_that_answers(ends, crossed, supported):
     pbx, carrier = ends
     pbx.invite(URI, supported)
     invite = carrier.expect("INVITE")
@@ -110,48 +113,50 @@ def test_the_caller_ends_up_with_the_sdp_of_the_fork_that_answers(ends, supporte
     carrier.respond(invite, 200, body=sdp("person"), tag="two")
 
     answer = pbx.expect(200)
-    assert answer.body == sdp("person") and answer.tag("To") != early.tag("To")
+    assert answer.body == crossed(sdp("person")) and answer.tag("To") != early.tag("To")
     Dialog.placed(pbx, answer).acknowledge(answer)
     assert carrier.expect("ACK").tag("To") == "two"
 
 
-def test_a_late_offer_is_answered_in_the_ack(ends):
+def test_a_late_offer_is_answered_in_the_ack(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, body=b"")
     invite = carrier.expect("INVITE")
     carrier.answer(invite)
     answer = pbx.expect(200)
     Dialog.placed(pbx, answer).acknowledge(answer, sdp("pbx"))
-    assert (invite.body, answer.body) == (b"", sdp("carrier"))
-    assert carrier.expect("ACK").body == sdp("pbx")
+    assert (invite.body, answer.body) == (b"", crossed(sdp("carrier")))
+    assert carrier.expect("ACK").body == crossed(sdp("pbx"))
 
 
-def test_or_in_the_prack(ends):
+def test_or_in_the_prack(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, KNOWS_100REL, body=b"")
     invite = carrier.expect("INVITE")
     reliably(carrier, invite, 183, 1, sdp("carrier"))
     early = pbx.expect(183)
     send_prack(Dialog.placed(pbx, early), early, sdp("pbx"))
-    assert take_prack(carrier, invite, 1).body == sdp("pbx")
+    assert take_prack(carrier, invite, 1).body == crossed(sdp("pbx"))
 
 
-def test_an_early_offer_to_a_caller_without_100rel_is_put_right_afterwards(ends):
+def test_an_early_offer_to_a_caller_without_100rel_is_put_right_afterwards(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, body=b"")
     invite = carrier.expect("INVITE")
     reliably(carrier, invite, 183, 1, sdp("carrier"))
-    assert b"a=inactive" in take_prack(carrier, invite, 1).body
+    stopgap = take_prack(carrier, invite, 1).body
+    assert b"a=inactive" in stopgap
     assert pbx.expect(183).body == b""
     carrier.respond(invite, 200)
     answer = pbx.expect(200)
-    assert answer.body == sdp("carrier")
+    assert answer.body == crossed(sdp("carrier"))
     Dialog.placed(pbx, answer).acknowledge(answer, sdp("pbx"))
     assert carrier.expect("ACK").body == b""
-    assert without_origin(carrier.expect("INVITE").body) == without_origin(sdp("pbx"))
+    offer = carrier.expect("INVITE").body
+    assert offer == continuing(stopgap, offer) == crossed(continuing(stopgap, sdp("pbx")))
 
 
-def test_an_update_crosses_an_early_dialog(ends):
+def test_an_update_crosses_an_early_dialog(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, KNOWS_100REL)
     invite = carrier.expect("INVITE")
@@ -163,8 +168,8 @@ def test_an_update_crosses_an_early_dialog(ends):
     theirs.send("UPDATE", body=sdp("carrier", 2, "192.0.2.7"))
     update = pbx.expect("UPDATE")
     pbx.respond(update, 200, body=sdp("pbx", 2))
-    assert update.body == sdp("carrier", 2, "192.0.2.7")
-    assert carrier.expect(200, "UPDATE").body == sdp("pbx", 2)
+    assert update.body == crossed(sdp("carrier", 2, "192.0.2.7"))
+    assert carrier.expect(200, "UPDATE").body == crossed(sdp("pbx", 2))
 
 
 def test_an_ack_does_not_answer_an_update_that_overtook_it(ends):
@@ -186,7 +191,7 @@ def test_an_ack_does_not_answer_an_update_that_overtook_it(ends):
 
 @pytest.mark.parametrize("method", ["INVITE", "UPDATE"])
 @pytest.mark.parametrize("side", [0, 1])
-def test_hold_and_resume(ends, method, side):
+def test_hold_and_resume(ends, crossed, method, side):
     call = connect(*ends, URI)
     holder, held = call[side], call[1 - side]
     for version, offered, answered in (2, "sendonly", "recvonly"), (3, "sendrecv", "sendrecv"):
@@ -196,7 +201,7 @@ def test_hold_and_resume(ends, method, side):
         request = held.agent.expect(method)
         held.agent.respond(request, 200, body=answer)
         response = holder.agent.expect(200, method)
-        assert (request.body, response.body) == (offer, answer)
+        assert (request.body, response.body) == (crossed(offer), crossed(answer))
         if method == "INVITE":
             holder.acknowledge(response)
             held.agent.expect("ACK")
@@ -204,7 +209,7 @@ def test_hold_and_resume(ends, method, side):
 
 
 @pytest.mark.parametrize("says_so", [True, False])
-def test_an_update_becomes_a_reinvite_for_one_who_lacks_it(ends, says_so):
+def test_an_update_becomes_a_reinvite_for_one_who_lacks_it(ends, crossed, says_so):
     pbx, carrier = ends
     call = connect(pbx, carrier, URI, answer_headers=NO_UPDATE if says_so else {})
     call.caller.send("UPDATE", body=sdp("pbx", 2, direction="sendonly"))
@@ -213,8 +218,8 @@ def test_an_update_becomes_a_reinvite_for_one_who_lacks_it(ends, says_so):
     reinvite = carrier.expect("INVITE")
     carrier.respond(reinvite, 200, body=sdp("carrier", 2, direction="recvonly"))
     carrier.expect("ACK")
-    assert reinvite.body == sdp("pbx", 2, direction="sendonly")
-    assert pbx.expect(200, "UPDATE").body == sdp("carrier", 2, direction="recvonly")
+    assert reinvite.body == crossed(sdp("pbx", 2, direction="sendonly"))
+    assert pbx.expect(200, "UPDATE").body == crossed(sdp("carrier", 2, direction="recvonly"))
 
 
 def test_a_refused_change_leaves_the_call_as_it_was(ends):
@@ -255,7 +260,7 @@ def test_a_change_refreshes_both_targets(ends, method):
     assert hang_up(call.callee, call.caller).uri.startswith("sip:moved@")
 
 
-def test_a_200_with_no_sdp_means_the_answer_in_its_183(ends):
+def test_a_200_with_no_sdp_means_the_answer_in_its_183(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI)
     invite = carrier.expect("INVITE")
@@ -265,7 +270,8 @@ def test_a_200_with_no_sdp_means_the_answer_in_its_183(ends):
     answer = pbx.expect(200)
     Dialog.placed(pbx, answer).acknowledge(answer)
     carrier.expect("ACK")
-    assert (answer.body, carrier.expect("INVITE").body) == (sdp("carrier"), sdp("pbx"))
+    assert answer.body == crossed(sdp("carrier"))
+    assert carrier.expect("INVITE").body == invite.body == crossed(sdp("pbx"))
 
 
 def test_an_interval_is_never_raised_in_the_answer(ends):
@@ -278,7 +284,7 @@ def parts_of(message):
     return {part.get_content_type(): part.get_payload(decode=True) for part in whole.get_payload()}
 
 
-def test_other_bodies_stay_when_sdp_is_added(ends):
+def test_other_bodies_stay_when_sdp_is_added(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI)
     invite = carrier.expect("INVITE")
@@ -287,14 +293,15 @@ def test_other_bodies_stay_when_sdp_is_added(ends):
     pbx.expect(183)
     theirs = Dialog.answered(carrier, invite, carrier.respond(invite, 200, ISUP, b"\x09\0"))
     answer = pbx.expect(200)
-    assert parts_of(answer) == {"application/isup": b"\x09\0", "application/sdp": sdp("carrier")}
+    assert parts_of(answer) == {"application/isup": b"\x09\0",
+                                "application/sdp": crossed(sdp("carrier"))}
     Dialog.placed(pbx, answer).acknowledge(answer)
     theirs.send("BYE", ISUP, b"\x0c\2\0")
     bye = pbx.expect("BYE")
     assert (bye["Content-Type"], bye.body) == (ISUP["Content-Type"], b"\x0c\2\0")
 
 
-def test_a_second_answer_comes_as_an_offer_from_the_same_origin(ends):
+def test_a_second_answer_comes_as_an_offer_from_the_same_origin(ends, crossed):
     pbx, carrier = ends
     pbx.invite(URI, KNOWS_100REL)
     invite = carrier.expect("INVITE")
@@ -311,5 +318,5 @@ def test_a_second_answer_comes_as_an_offer_from_the_same_origin(ends):
     assert parts_of(answer) == {"application/isup": b"ANM"}
     dialog.acknowledge(answer)
     offer = pbx.expect("INVITE").body
-    assert without_origin(offer) == without_origin(other)
-    assert b"o=carrier 1 2 IN IP4 192.0.2.99\r\n" in offer
+    assert early.body == crossed(sdp("carrier"))
+    assert offer == continuing(early.body, offer) == crossed(continuing(early.body, other))

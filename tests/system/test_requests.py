@@ -2,7 +2,7 @@
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
-from harness.message import Message, sdp
+from harness.message import Message, Relayed, sdp
 
 URI = "sip:4001@example.com"
 EVERY_BYTE = bytes(range(256)) + b"\r\n\r\n10.0.0.1\n"
@@ -142,7 +142,9 @@ def encrypted(description):
 @pytest.mark.parametrize("wrap, kind", [(beside_isup, 'multipart/mixed; boundary="a b"'),
                                         (nested, 'multipart/mixed; boundary="a b"'),
                                         (encrypted, "application/pkcs7-mime")])
-def test_a_call_s_bodies_cross_byte_for_byte(site, wrap, kind):
+def test_a_call_s_bodies_cross_byte_for_byte(site, crossed, wrap, kind):
+    """All but an SDP that the relay can read."""
+    crossed = bytes if wrap is encrypted else crossed
     pbx = site.peer("pbx", "tcp")
     site.start('on.request "pbx" { bridge "pbx" }')
     alice, headers = site.phone("alice", "tcp"), {"Content-Type": kind, "MIME-Version": "1.0"}
@@ -150,11 +152,11 @@ def test_a_call_s_bodies_cross_byte_for_byte(site, wrap, kind):
     def exchange(version, answer_headers, answer):
         received = pbx.expect("INVITE")
         carries(received, headers)
-        assert received.body == wrap(sdp("alice", version))
+        assert received.body == crossed(wrap(sdp("alice", version)))
         pbx.respond(received, 200, answer_headers, answer)
         response = alice.expect(200)
         carries(response, answer_headers)
-        assert response.body == answer
+        assert response.body == crossed(answer)
         dialog = Dialog.placed(alice, response)
         dialog.acknowledge(response)
         assert not pbx.expect("ACK").body
@@ -169,7 +171,11 @@ def test_a_call_s_bodies_cross_byte_for_byte(site, wrap, kind):
         exchange(2, {}, sdp("pbx", 2))
 
 
-def test_an_update_s_unknown_body_crosses(alice, pbx):
+def test_an_update_s_unknown_body_crosses(site):
+    site.has_direct_media = True
+    pbx = site.peer("pbx")
+    site.start('on.request "pbx" { bridge "pbx" }')
+    alice = site.phone("alice")
     call, kind = connect(alice, pbx, URI), {"Content-Type": "application/pkcs7-mime"}
     call.caller.send("UPDATE", kind, EVERY_BYTE)
     update = pbx.expect("UPDATE")
@@ -246,7 +252,7 @@ def test_a_spiral_is_no_loop(site, alice, pbx):
     alice.invite(URI)
     send_back(pbx, pbx.expect("INVITE"), "sip:4002@example.com")
     send_back(pbx, pbx.expect("INVITE"), "sip:bob@example.com")
-    assert bob.expect("INVITE").body == sdp("alice")
+    assert bob.expect("INVITE").body == Relayed(sdp("alice"))
 
 
 def test_forks_share_max_breadth(site, pbx):

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from harness.agent import Dialog, hang_up
-from harness.message import sdp
+from harness.message import Relayed, sdp
 from harness.process import Process, eventually
 from harness.site import LIMEN, has
 
@@ -33,8 +33,8 @@ def introduce(first, second):
     assert not invite.body and b"m=audio" in ack.body
     invite, other, _ = pick_up(second, "192.0.2.2")
     assert invite.uri == second.contact and f":{first.user}@" in invite["From"]
-    assert b"c=IN IP4 192.0.2.1" in invite.body
-    assert b"c=IN IP4 192.0.2.2" in pick_up(first)[0].body
+    assert invite.body == Relayed(sdp(first.user, address="192.0.2.1"))
+    assert pick_up(first)[0].body == Relayed(sdp(second.user, address="192.0.2.2"))
     return one, other
 
 

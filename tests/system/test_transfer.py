@@ -1,4 +1,5 @@
 """Transfers that Limen carries out itself. Bob transfers Alice to Carol."""
+import re
 from urllib.parse import quote
 
 import pytest
@@ -88,35 +89,29 @@ def transfer_blind(dialog, transferee, target):
 
 
 @pytest.fixture(autouse=True)
-def each_has_its_own_media(monkeypatch):
-    """Otherwise a change of party would be no change of session."""
-    plain = sdp
+def has_media_of(crossed):
+    """Whether an offer is that party's description, off hold, under whatever origin."""
+    def has_media_of(agent, offer):
+        origin = re.search(rb"\no=.*", offer.body)[0]
+        return offer.body == crossed(re.sub(rb"\no=.*", origin, sdp(agent.user)))
 
-    def own(name, version=1, direction="sendrecv"):
-        return plain(name, version, f"192.0.2.{ord(name[0])}", direction)
-
-    monkeypatch.setattr("harness.agent.sdp", own)
-    monkeypatch.setitem(globals(), "sdp", own)
+    return has_media_of
 
 
-def media_of(agent):
-    return b"c=IN IP4 192.0.2.%d\r\n" % ord(agent.user[0])
-
-
-def test_blind(site):
+def test_blind(site, crossed, has_media_of):
     alice, bob, carol, call = begin(site)
     refer(call.callee, CAROL)
     invite = ring(carol, bob)
-    assert invite.body == sdp("alice") and "sip:alice@" in invite["From"]
+    assert invite.body == crossed(sdp("alice")) and "sip:alice@" in invite["From"]
     answered = pick_up(carol, invite)
     hear(bob, 200)
-    assert media_of(carol) in take_offer(alice).body
+    assert has_media_of(carol, take_offer(alice))
     dismissed(bob)
     hang_up(call.caller, answered)
     has(site.decisions(call.sent)[0], decision="refer", verdict="transfer", rule="we transfer")
 
 
-def test_attended_and_off_hold(site):
+def test_attended_and_off_hold(site, has_media_of):
     alice, bob, carol, call = begin(site)
     hold(call.callee, alice)
     second = connect(bob, carol, CAROL)
@@ -126,8 +121,7 @@ def test_attended_and_off_hold(site):
     hear(bob, 200)
     leave(call.callee)
     for agent, other in (carol, alice), (alice, carol):
-        offer = take_offer(agent, 3).body
-        assert media_of(other) in offer and b"only" not in offer and b"inactive" not in offer
+        assert has_media_of(other, take_offer(agent, 3))
     hang_up(second.callee, call.caller)
 
 
@@ -182,7 +176,7 @@ def test_a_failing_target_leaves_the_call_up(site):
 
 
 @pytest.mark.parametrize("answers", [True, False])
-def test_the_transferor_hangs_up_while_the_target_rings(site, answers):
+def test_the_transferor_hangs_up_while_the_target_rings(site, has_media_of, answers):
     alice, bob, carol, call = begin(site)
     refer(call.callee, CAROL)
     invite = ring(carol, bob)
@@ -190,7 +184,7 @@ def test_the_transferor_hangs_up_while_the_target_rings(site, answers):
     alice.expect_nothing()
     if answers:
         answered = pick_up(carol, invite)
-        assert media_of(carol) in take_offer(alice).body
+        assert has_media_of(carol, take_offer(alice))
         hang_up(answered, call.caller)
     else:
         carol.respond(invite, 486)
@@ -207,7 +201,7 @@ def test_the_transferee_hangs_up_while_the_target_rings(site):
     dismissed(bob)
 
 
-def test_attended_while_the_second_call_rings(site):
+def test_attended_while_the_second_call_rings(site, has_media_of):
     alice, bob, carol, call = begin(site)
     sent = bob.invite(CAROL)
     invite = carol.expect("INVITE")
@@ -217,13 +211,13 @@ def test_attended_while_the_second_call_rings(site):
     answered = pick_up(carol, invite)
     hear(bob, 200)
     for agent, other in (carol, alice), (alice, carol):
-        assert media_of(other) in take_offer(agent).body
+        assert has_media_of(other, take_offer(agent))
     hang_up(answered, call.caller)
 
 
 @pytest.mark.parametrize("status, headers", [
     (503, {}), (401, {"WWW-Authenticate": 'Digest realm="pbx", nonce="1", qop="auth"'})])
-def test_replaces_names_the_leg_that_is_live(site, status, headers):
+def test_replaces_names_the_leg_that_is_live(site, has_media_of, status, headers):
     pbx = site.peer("pbx", settings='credentials = { user = "acme", password = "sesame" }')
     spare = site.peer("spare")
     alice, bob, _, call = begin(
@@ -240,17 +234,17 @@ def test_replaces_names_the_leg_that_is_live(site, status, headers):
     refer(call.callee, replacing(second))
     reinvite = take_offer(live)
     assert (reinvite["Call-ID"], reinvite.tag("To")) == (answered.call_id, live.user)
-    assert media_of(live) in take_offer(alice).body
+    assert has_media_of(live, take_offer(alice))
     hang_up(call.caller, answered)
 
 
-def test_a_491_is_waited_out(site):
+def test_a_491_is_waited_out(site, has_media_of):
     alice, bob, carol, call = begin(site)
     refer(call.callee, CAROL)
     answered = pick_up(carol, carol.expect("INVITE"))
     alice.respond(alice.expect("INVITE"), 491)
     alice.expect("ACK")
-    assert media_of(carol) in take_offer(alice).body
+    assert has_media_of(carol, take_offer(alice))
     hang_up(call.caller, answered)
 
 

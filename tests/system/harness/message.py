@@ -23,8 +23,30 @@ def param(value, name):
 
 
 def sdp(name="caller", version=1, address="192.0.2.99", direction="sendrecv"):
+    """The relay replaces o= and c=, so x-author repeats them in a form that crosses."""
     return (f"v=0\r\no={name} 1 {version} IN IP4 {address}\r\ns=-\r\nc=IN IP4 {address}\r\n"
-            f"t=0 0\r\nm=audio 4000 RTP/AVP 0\r\na={direction}\r\n").encode()
+            f"t=0 0\r\nm=audio 4000 RTP/AVP 0\r\na=x-author:{name} {re.sub('[.:]', '-', address)}"
+            f"\r\na={direction}\r\n").encode()
+
+
+class Relayed:
+    """Equals this body with the border's origin, address and ports in its SDP, and no other change.
+    The border is on loopback, and sdp() by default is not."""
+    OWN_PARTS = {rb"(?<=\no=)[^\r]*": rb"- \d+ \d+ IN IP4 127\.[\d.]+",
+                 rb"(?<=\nc=)[^\r]*": rb"IN IP4 127\.[\d.]+",
+                 rb"(?<=\nm=audio )\d+": rb"[123]\d{3}[02468]"}
+
+    def __init__(self, body):
+        self.body = body
+        self.pattern = re.escape(body).replace(b"\\\r\\\n", b"\r\n").replace(b"\\ ", b" ")
+        for theirs, ours in self.OWN_PARTS.items():
+            self.pattern = re.sub(theirs, lambda _: ours, self.pattern)
+
+    def __eq__(self, body):
+        return isinstance(body, bytes) and bool(re.fullmatch(self.pattern, body))
+
+    def __repr__(self):
+        return f"Relayed({self.body})"
 
 
 class Message:

@@ -48,6 +48,7 @@ class Site:
         self.authority = authority
         self.hosts = {"outside": f"{network}.1", "inside": f"{network}.2", "net": network}
         self.declarations = []
+        self.has_direct_media = False  # in all its zones
         self.users = set()
         self.agents = []
         self.programs = []
@@ -63,6 +64,8 @@ class Site:
         return f"{self.network}.{self._next_host}"
 
     def write(self, rules="", zones=ZONES, head=HEAD):
+        if self.has_direct_media:
+            zones = zones.replace("listen =", 'media = "direct", listen =')
         text = head + zones + "".join(self.declarations) + 'policy "border.lua"\n'
         for name, contents in ("limen.lua", text), ("border.lua", rules):
             (self.folder / name).write_text(string.Template(contents).safe_substitute(self.hosts))
