@@ -13,3 +13,7 @@ on.downgrade "phones speak TLS but not sips" {
 --
 -- on.request "extensions go to the PBX" { when = { user = "4*" }, bridge "pbx" }
 -- on.downgrade "the PBX is on a private link" { when = { to_peer = "pbx" }, allow() }
+--
+-- That grant is for signalling alone. For a secure call's SRTP to go on to the PBX as plain RTP:
+--
+-- on.downgrade "the PBX has no SRTP" { when = { to_peer = "pbx", cause = "media" }, allow() }

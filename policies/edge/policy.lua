@@ -9,3 +9,6 @@ on.request "registered phones call through the PBX" { when = { sender = "user" }
 
 -- Right only while the link to the PBX is one that nobody else can listen to.
 on.downgrade "the PBX is on a private link" { when = { to_peer = "pbx" }, allow() }
+
+-- That grant is for signalling alone. A proxy leaves SDP whole, so SRTP keys cross the link too.
+on.downgrade "the PBX may see SRTP keys" { when = { to_peer = "pbx", cause = "keys" }, allow() }
