@@ -8,8 +8,10 @@
 ---@alias Transport "udp"|"tcp"|"tls"
 ---@alias Sender "peer"|"user"|"stranger"
 ---@alias Party "phone"|"peer"|"other"
----@alias Cause "request"|"contact"|"register"|"redirect"|"refer"|"replaces"|"join"|"3pcc"
+---@alias Cause "request"|"contact"|"register"|"redirect"|"refer"|"replaces"|"join"|"3pcc"|"media"|"keys"
 ---@alias Stance "required"|"optional"|"refused"
+---@alias Srtp "required"|"optional"|"off"
+---@alias Media "anchor"|"direct"
 ---@alias DialectName "rfc5630"|"sip_over_tls"|"rfc3261"|"draft"
 ---@alias Weekday "mon"|"tue"|"wed"|"thu"|"fri"|"sat"|"sun"
 
@@ -44,6 +46,16 @@ function tls(settings) end
 ---@param files { certificate: string, key: string }
 function signing(files) end
 
+---@class MediaSettings
+---@field ports integer[]? the first and the last; { 16384, 32767 } by default
+---@field threads integer? half the processors by default
+---@field dscp integer? 46 by default
+---@field timeout integer|false? seconds of silence that end a call; 60 by default
+
+---The media relay.
+---@param settings MediaSettings
+function media(settings) end
+
 ---@class DialectSettings
 ---@field like DialectName? gives the other keys; "rfc5630" by default
 ---@field sips boolean? it knows the sips scheme
@@ -58,6 +70,7 @@ function signing(files) end
 ---@class ZoneSettings
 ---@field listen string|string[] such as "udp:192.0.2.1:5060"
 ---@field advertise string?
+---@field advertise_media string|string[]? the IP address that SDP gives, for each IP version
 ---@field networks string|string[]?
 ---@field digest ("MD5"|"SHA-256"|"SHA-512-256")[]?
 ---@field tls TlsSettings?
@@ -67,7 +80,8 @@ function signing(files) end
 ---@field min_expires integer? of a binding; 60 by default
 ---@field max_expires integer? 7200 by default
 ---@field keep_alive integer|false? 30 by default
----@field media "direct"?
+---@field media Media? "anchor" by default
+---@field srtp Srtp? "optional" by default
 ---@field dialect DialectName|DialectSettings? of its phones
 ---@field sips Stance?
 
@@ -98,6 +112,7 @@ function zone(name) end
 ---@field path boolean? false for a registrar that ignores Path
 ---@field dialect DialectName|DialectSettings? "rfc5630" by default, whatever its zone's is
 ---@field sips Stance? its zone's by default
+---@field srtp Srtp? its zone's by default
 
 ---A server that we know.
 ---@param name string
@@ -290,7 +305,8 @@ flow = {}
 ---@field failover_timeout integer? 8 by default
 ---@field ring_timeout integer?
 ---@field max_duration integer?
----@field media "direct"? not for proxy()
+---@field media Media? not for proxy()
+---@field srtp "required"?
 
 ---@param target Target|Targets
 ---@return Verdict
@@ -362,6 +378,11 @@ function set_to(address) end
 ---@param user string
 ---@return Verdict
 function set_user(user) end
+
+---Keeps these codecs, in this order.
+---@param ... string|string[] such as "PCMA", a pattern, or "!G729" to drop one
+---@return Verdict
+function codecs(...) end
 
 -- For functions
 
