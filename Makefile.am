@@ -1,6 +1,7 @@
 AM_CPPFLAGS = -D_GNU_SOURCE -DSYSCONFDIR='"$(sysconfdir)"' -I$(srcdir)/src $(DEPS_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes \
-	-Wmissing-prototypes -Wvla -fstack-protector-strong -fstack-clash-protection $(CHECK_CFLAGS)
+	-Wmissing-prototypes -Wvla $(HARDENING_FLAGS) $(CHECK_CFLAGS)
+AM_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack
 
 bin_PROGRAMS = limen
 noinst_LIBRARIES = liblimen.a

@@ -55,5 +55,23 @@ AS_IF([test "$enable_sanitizers" = yes],
       [CHECK_CFLAGS="$CHECK_CFLAGS -fsanitize=address,undefined -fno-sanitize-recover=all"])
 AC_SUBST([CHECK_CFLAGS])
 
+# LIMEN_HARDEN(flags): uses them if the compiler and the linker take them without a word.
+AC_DEFUN([LIMEN_HARDEN], [
+  AC_MSG_CHECKING([whether $CC takes $1])
+  limen_cflags=$CFLAGS
+  CFLAGS="$CFLAGS -Werror $1"
+  AC_LINK_IFELSE([AC_LANG_PROGRAM([[#include <string.h>]])],
+                 [AC_MSG_RESULT([yes]); HARDENING_FLAGS="$HARDENING_FLAGS $1"], [AC_MSG_RESULT([no])])
+  CFLAGS=$limen_cflags
+])
+
+AS_IF([test "$enable_sanitizers" != yes], [LIMEN_HARDEN([-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3])])
+LIMEN_HARDEN([-fstack-protector-strong])
+LIMEN_HARDEN([-fstack-clash-protection])
+LIMEN_HARDEN([-fcf-protection=full])
+LIMEN_HARDEN([-mbranch-protection=standard])
+LIMEN_HARDEN([-fPIE])
+AC_SUBST([HARDENING_FLAGS])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

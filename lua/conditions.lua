@@ -125,7 +125,7 @@ function conditions.compile(when, decision, place)
     end
   end
 
-  if when.identity ~= nil then site.uses_identity = true end
+  if when.identity ~= nil or when.from_certified ~= nil then site.uses_identity = true end
   if when.body_signed ~= nil then agenda.later(function() site.need_authority(place) end) end
 
   -- Last, since they cost the most to test.

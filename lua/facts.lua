@@ -49,6 +49,7 @@ facts.all = {
   auth_user = { kind = "text", fold = lower_domain, form = { ".[@?].", "alice@example.com" } },
   own_aor = { kind = "boolean" },
   identity = { kind = "text", fold = string.lower },
+  from_certified = { kind = "boolean" },
   floor = { kind = "text", choices = { "none", "tls", "sips" } },
   body_signed = { kind = "boolean" },
   depth = { kind = "number" },

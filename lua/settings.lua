@@ -1,6 +1,7 @@
 -- The keys that tls, zone and peer take, and what each may hold.
 local core = require "core.script"
 local dialects = require "dialects"
+local limits = require "limits"
 local report = require "report"
 local shape = require "shape"
 local syntax = require "core.syntax"
@@ -25,6 +26,7 @@ local tls_fields = shape.record({
   key = shape.path,
   ca = shape.path,
   crl = shape.path,
+  legacy_cipher = shape.boolean,
   client_certificate = shape.one_of { "none", "optional", "required" },
 })
 
@@ -74,6 +76,18 @@ function settings.media(value, name, place)
   return media
 end
 
+local function period(value, name, place)
+  return value == false and 0 or shape.integer(1, 100 * 365 * 86400)(value, name, place)
+end
+
+local retention_fields = shape.record { calls = period, decisions = period }
+
+---@type Shape
+function settings.retention(value, name, place)
+  local retention = retention_fields(value, name, place)
+  return { calls = retention.calls or 90 * 86400, decisions = retention.decisions or 90 * 86400 }
+end
+
 settings.zone = shape.record({
   listen = shape.list_of(listener),
   networks = shape.list_of(shape.network),
@@ -84,7 +98,7 @@ settings.zone = shape.record({
   min_expires = shape.integer(1, 3600),
   max_expires = shape.integer(1, 86400),
   keep_alive = keep_alive,
-  limits = shape.record { user_calls = count, user_call_rate = count },
+  limits = limits.of_zone,
   session_expires = interval,
   min_session_expires = interval,
   media = shape.one_of { "anchor", "direct" },
@@ -149,6 +163,7 @@ settings.peer = shape.record({
   address = address,
   identity = shape.host,
   wildcards = shape.boolean,
+  legacy_cipher = shape.boolean,
   source = shape.list_of(shape.network),
   trusted = shape.boolean,
   path = shape.boolean,

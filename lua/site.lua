@@ -1,5 +1,6 @@
--- The declarations of a site file: domain, database, tls, media, zone and peer.
+-- The declarations of a site file: zone, peer, and those that hold for the whole site.
 local agenda = require "agenda"
+local limits = require "limits"
 local report = require "report"
 local settings = require "settings"
 local shape = require "shape"
@@ -133,7 +134,10 @@ local function declare_zone(name, body, place)
     if offered[algorithm] then shape.reject(place, "digest", nil, "digest has %s twice", algorithm) end
     offered[algorithm] = true
   end
-  agenda.later(function() settle_tls(zone) end)
+  agenda.later(function()
+    settle_tls(zone)
+    zone.limits = limits.settle(zone.limits, declared.limits)
+  end)
 end
 
 local function settle_peer_zone(peer, address)
@@ -177,6 +181,8 @@ local function declare_peer(name, body, place)
     shape.reject(place, "source", nil, "a peer with identity is known by its certificate, not by source")
   elseif peer.wildcards and not (peer.identity or uses_tls) then
     shape.reject(place, "wildcards", nil, "wildcards applies only to a peer that is reached by TLS")
+  elseif peer.legacy_cipher and not (uses_tls or peer.source) then
+    shape.reject(place, "legacy_cipher", nil, "legacy_cipher needs a TLS address or a source")
   end
   agenda.later(function() settle_peer_zone(peer, address) end)
 end
@@ -213,11 +219,15 @@ function site.api.signing(given)
   declared.signing.where = report.where(report.here())
 end
 
----@param given table
-function site.api.media(given)
-  agenda.only_while_loading("media")
-  if declared.media then report.fail(nil, "media is already declared at %s", declared.media.where) end
-  declared.media = settings.media(given, "media", report.here())
+local once = { media = settings.media, limits = limits.of_site, retention = settings.retention, run_as = shape.text }
+
+for name, check in pairs(once) do
+  site.api[name] = function(given)
+    agenda.only_while_loading(name)
+    if declared[name] then report.fail(nil, "%s is already declared at %s", name, declared[name .. "_where"]) end
+    declared[name] = check(given, name, report.here())
+    declared[name .. "_where"] = report.where(report.here())
+  end
 end
 
 local name_server = shape.text_that('an IP address, with a port if need be, as in "[2001:db8::1]:53"', function(text)
@@ -251,6 +261,8 @@ function site.finish(path)
     report.fail(top, 'the site needs a zone, such as: zone "outside" { listen = { "udp:192.0.2.1:5060" } }')
   end
   declared.media = declared.media or settings.media({}, "media", top)
+  declared.retention = declared.retention or settings.retention({}, "retention", top)
+  declared.run_as_where = declared.run_as_where or report.where(top)
   declared.authority = site_tls and site_tls.ca
   declared.database = declared.database or shape.path("limen.db", "database", top)
   declared.database_where = declared.database_where or report.where(top)

@@ -72,21 +72,34 @@ static bool knows_password(struct authenticator *authenticator, const struct cla
            CRYPTO_memcmp(given.data, expected.text, given.len) == 0 && account;
 }
 
-enum proof authenticator_check(struct authenticator *authenticator, const struct claim *claim,
-                               struct aor *user)
+void authenticator_read(const struct claim *claim, struct login_attempt *attempt)
 {
-    struct sip_digest digest;
-    if (!find_in(claim, SIP_H_PROXY_AUTHORIZATION, &digest) &&
-        !find_in(claim, SIP_H_AUTHORIZATION, &digest))
+    attempt->has_digest = find_in(claim, SIP_H_PROXY_AUTHORIZATION, &attempt->digest) ||
+                          find_in(claim, SIP_H_AUTHORIZATION, &attempt->digest);
+    struct str name =
+        attempt->has_digest ? attempt->digest.username : claim->request->from.uri.user;
+    if (!aor_make(name, claim->realm, &attempt->user))
+        attempt->user = (struct aor){""};
+}
+
+/* With a bad nonce the password is not looked at. If stale=true depended on it, guesses could be
+ * tried that no ban would count. */
+enum proof authenticator_check(struct authenticator *authenticator, const struct claim *claim,
+                               const struct login_attempt *attempt)
+{
+    const struct sip_digest *digest = &attempt->digest;
+    if (!attempt->has_digest)
         return PROOF_MISSING;
+    uint64_t serial = nonces_verify(authenticator->nonces, digest->nonce, claim->source);
+    if (!serial)
+        return PROOF_STALE;
 
     uint64_t count;
-    if (!is_offered(claim->zone, digest.algorithm) || !covers_request(&digest, claim->request) ||
-        !read_count(&digest, &count) || !aor_make(digest.username, claim->realm, user) ||
-        !knows_password(authenticator, claim, &digest, user))
+    if (!is_offered(claim->zone, digest->algorithm) || !covers_request(digest, claim->request) ||
+        !read_count(digest, &count) ||
+        !knows_password(authenticator, claim, digest, &attempt->user))
         return PROOF_WRONG;
-    return nonces_spend(authenticator->nonces, digest.nonce, count, claim->source) ? PROOF_GOOD
-                                                                                   : PROOF_STALE;
+    return nonces_spend(authenticator->nonces, serial, count) ? PROOF_GOOD : PROOF_STALE;
 }
 
 /* Which role will serve any other request is not known yet, and 407 suits them all. */

@@ -21,10 +21,17 @@ struct claim {
     struct str realm;
 };
 
+/* What a request has to show. */
+struct login_attempt {
+    bool has_digest;
+    struct sip_digest digest;
+    struct aor user; /* that the digest names, or else From; empty if that is no name */
+};
+
 enum proof {
     PROOF_MISSING,
-    PROOF_WRONG, /* a wrong password, or an unknown user: the two look alike */
-    PROOF_STALE, /* the right password with a nonce that is old or used */
+    PROOF_WRONG, /* a good nonce, with a wrong password or an unknown user: those look alike */
+    PROOF_STALE, /* a nonce that is old, used or not ours */
     PROOF_GOOD,
 };
 
@@ -32,9 +39,10 @@ MUST_CHECK bool authenticator_init(struct authenticator *authenticator, struct r
                                    const struct users *users);
 void authenticator_destroy(struct authenticator *authenticator);
 
-/* With PROOF_GOOD, `user` is who it was. */
+void authenticator_read(const struct claim *claim, struct login_attempt *attempt);
+
 enum proof authenticator_check(struct authenticator *authenticator, const struct claim *claim,
-                               struct aor *user);
+                               const struct login_attempt *attempt);
 
 /* The 401 or 407 that follows a proof that was not good. Its headers are written to `headers`. */
 struct sip_reply authenticator_challenge(struct authenticator *authenticator,

@@ -88,18 +88,21 @@ static bool mark_count(struct slot *slot, uint32_t count)
     return true;
 }
 
-bool nonces_spend(struct nonces *nonces, struct str nonce, uint64_t count,
-                  const struct addr *client)
+uint64_t nonces_verify(struct nonces *nonces, struct str nonce, const struct addr *client)
 {
     uint64_t serial;
     uint64_t issued;
     uint64_t signed_as;
     if (nonce.len != NONCE_LENGTH || !take_field(&nonce, &serial) || !take_field(&nonce, &issued) ||
         !take_field(&nonce, &signed_as) || signed_as != signature(nonces, serial, issued, client))
-        return false;
+        return 0;
+    return uptime(nonces) - issued > LIFETIME ? 0 : serial;
+}
 
+bool nonces_spend(struct nonces *nonces, uint64_t serial, uint64_t count)
+{
     struct slot *slot = &nonces->slots[serial % SLOTS];
-    if (uptime(nonces) - issued > LIFETIME || serial < slot->serial || count > UINT32_MAX)
+    if (serial == 0 || serial < slot->serial || count > UINT32_MAX)
         return false;
     if (serial > slot->serial)
         *slot = (struct slot){.serial = serial};

@@ -13,8 +13,10 @@ void nonces_free(struct nonces *nonces);
 
 void nonces_put_fresh(struct nonces *nonces, struct buf *out, const struct addr *client);
 
-/* True once for each count of a nonce that is ours, is this client's and has not expired. */
-MUST_CHECK bool nonces_spend(struct nonces *nonces, struct str nonce, uint64_t count,
-                             const struct addr *client);
+/* Its serial number if it is ours, is this client's and has not expired; else 0. */
+uint64_t nonces_verify(struct nonces *nonces, struct str nonce, const struct addr *client);
+
+/* True once for each count of a nonce. */
+MUST_CHECK bool nonces_spend(struct nonces *nonces, uint64_t serial, uint64_t count);
 
 #endif

@@ -32,6 +32,12 @@ static inline size_t addr_size(const struct addr *addr)
     return addr->family == AF_INET ? 4 : sizeof addr->bytes;
 }
 
+/* The bytes that one customer of a provider has to itself: an IPv4 address, or an IPv6 /64. */
+static inline struct str addr_subscriber(const struct addr *addr)
+{
+    return (struct str){(const char *)addr->bytes, addr->family == AF_INET ? 4 : 8};
+}
+
 bool addr_same_host(const struct addr *a, const struct addr *b);
 bool addr_equal(const struct addr *a, const struct addr *b);
 

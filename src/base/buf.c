@@ -75,6 +75,42 @@ void buf_put_printable(struct buf *out, struct str s)
     }
 }
 
+/* The length of the character that `s` begins with, or 0 if it is no harmless one. */
+static size_t harmless_length(struct str s)
+{
+    static const uint32_t smallest[] = {0, ' ', 0xa0, 0x800, 0x10000};
+    unsigned char first = (unsigned char)s.ptr[0];
+    size_t length = first < 0x7f   ? 1
+                    : first < 0xc2 ? 0
+                    : first < 0xe0 ? 2
+                    : first < 0xf0 ? 3
+                    : first < 0xf5 ? 4
+                                   : 0;
+    if (length == 0 || length > s.len)
+        return 0;
+
+    uint32_t code = length == 1 ? first : first & 0x7fU >> length;
+    for (size_t i = 1; i < length; i++) {
+        if ((s.ptr[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (s.ptr[i] & 0x3f);
+    }
+    bool moves_text = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    bool is_character = code <= 0x10ffff && (code < 0xd800 || code > 0xdfff);
+    return code >= smallest[length] && is_character && !moves_text ? length : 0;
+}
+
+void buf_put_harmless(struct buf *out, struct str s)
+{
+    while (s.len > 0) {
+        size_t length = harmless_length(s);
+        buf_put_str(out, length ? str_head(s, length) : STR("\\x"));
+        if (!length)
+            buf_put_hex(out, (const unsigned char *)s.ptr, 1);
+        s = str_skip(s, length ? length : 1);
+    }
+}
+
 const char *buf_text(struct buf *in)
 {
     if (in->len == in->size) {

@@ -31,6 +31,10 @@ void buf_put_hex(struct buf *out, const unsigned char *bytes, size_t count);
 /* For logs and terminals: control characters, '"' and '\' become \xNN. */
 void buf_put_printable(struct buf *out, struct str s);
 
+/* Text as it is, but for what a terminal would act on: control characters, C1 among them, those
+ * that turn the direction of writing, and bytes that are not UTF-8. They become \xNN. */
+void buf_put_harmless(struct buf *out, struct str s);
+
 static inline void buf_put_text(struct buf *out, const char *text)
 {
     buf_put_str(out, str_from(text));

@@ -17,6 +17,7 @@ enum {
 struct log {
     int fd;
     pthread_t writer;
+    bool has_writer;
     pthread_mutex_t lock;
     pthread_cond_t changed;
 
@@ -61,11 +62,13 @@ struct log *log_open(int fd)
     log->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     log->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
     log->waiting = buf_over(log->storage[0], BACKLOG_SIZE);
-    if (pthread_create(&log->writer, NULL, run_writer, log) != 0) {
-        free(log);
-        return NULL;
-    }
     return log;
+}
+
+bool log_start(struct log *log)
+{
+    log->has_writer = pthread_create(&log->writer, NULL, run_writer, log) == 0;
+    return log->has_writer;
 }
 
 void log_close(struct log *log)
@@ -76,7 +79,10 @@ void log_close(struct log *log)
     log->closing = true;
     pthread_cond_signal(&log->changed);
     pthread_mutex_unlock(&log->lock);
-    pthread_join(log->writer, NULL);
+    if (log->has_writer)
+        pthread_join(log->writer, NULL);
+    else
+        run_writer(log);
     free(log);
 }
 
@@ -87,16 +93,6 @@ static void put_timestamp(struct buf *out)
     time_t now = time(NULL);
     if (gmtime_r(&now, &utc))
         buf_put_str(out, (struct str){text, strftime(text, sizeof text, "%FT%TZ", &utc)});
-}
-
-static void put_message(struct buf *out, const char *message)
-{
-    for (const char *c = message; *c; c++) {
-        if ((unsigned char)*c < ' ' || *c == 0x7f)
-            buf_put_printable(out, (struct str){c, 1});
-        else
-            buf_put_char(out, *c);
-    }
 }
 
 static void enqueue(struct log *log, struct str line)
@@ -124,7 +120,7 @@ void log_line(struct log *log, const char *level, const char *format, ...)
     BUF_LOCAL(line, 5 * LINE_SIZE); /* room for every byte to be escaped */
     put_timestamp(&line);
     BUF_PUT(&line, " ", level, ": ");
-    put_message(&line, length < 0 ? format : message);
+    buf_put_harmless(&line, str_from(length < 0 ? format : message));
     buf_put_char(&line, '\n');
     enqueue(log, buf_str(&line));
 }

@@ -3,12 +3,17 @@
 #ifndef LIMEN_BASE_LOG_H
 #define LIMEN_BASE_LOG_H
 
+#include <stdbool.h>
+
 #include "base/util.h"
 
 struct log;
 
 /* Writes to `fd`, which stays the caller's. */
 struct log *log_open(int fd);
+
+/* Starts its thread. Until then lines wait. */
+MUST_CHECK bool log_start(struct log *log);
 
 /* Writes out what is waiting first. */
 void log_close(struct log *log);

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#define SMALLEST_STEP SECONDS(2)
+
 static millis read_clock(clockid_t clock)
 {
     struct timespec now;
@@ -18,6 +20,7 @@ struct runtime *runtime_new(struct log *log)
         return NULL;
     timers_init(&runtime->timers, read_clock(CLOCK_MONOTONIC));
     runtime->wall_clock = read_clock(CLOCK_REALTIME);
+    runtime->clock_offset = runtime->wall_clock - runtime->timers.now;
     runtime->log = log;
     runtime->hasher = hasher_new();
     if (!runtime->hasher) {
@@ -35,8 +38,24 @@ void runtime_free(struct runtime *runtime)
     free(runtime);
 }
 
+/* The steady clock is read on both sides, so that being put aside in between is taken for no step.
+ */
 void runtime_read_clocks(struct runtime *runtime)
 {
+    millis before = read_clock(CLOCK_MONOTONIC);
     runtime->wall_clock = read_clock(CLOCK_REALTIME);
-    timers_set_time(&runtime->timers, read_clock(CLOCK_MONOTONIC));
+    timers_set_time(&runtime->timers, before);
+    runtime->first_woken = runtime->first_woken ? runtime->first_woken : before;
+
+    millis step = runtime->wall_clock - before - runtime->clock_offset;
+    bool is_large = llabs(step) >= SMALLEST_STEP;
+    if (is_large && read_clock(CLOCK_MONOTONIC) - before > SMALLEST_STEP / 4)
+        return;
+    runtime->clock_offset += step;
+    if (!is_large)
+        return;
+    log_warning(runtime->log, "the clock has stepped by %+lld seconds",
+                (long long)(step / SECONDS(1)));
+    if (runtime->on_clock_step)
+        runtime->on_clock_step(runtime->owner, step);
 }

@@ -7,13 +7,21 @@
 #include "base/log.h"
 #include "base/random.h"
 #include "base/timer.h"
+#include "base/troubles.h"
 
 struct runtime {
     struct timers timers;
-    millis wall_clock; /* since 1970; it may step, so it dates records and times nothing */
+    millis wall_clock;   /* since 1970; it may step, so it dates records and times nothing */
+    millis clock_offset; /* of that from the steady one */
+    millis first_woken;  /* when the clocks were first read since this was set to 0 */
     struct random random;
     struct hasher *hasher;
     struct log *log; /* borrowed; may be NULL */
+    struct troubles troubles;
+
+    /* Is told when the wall clock has jumped, and by how much; may be NULL. */
+    void (*on_clock_step)(void *owner, millis step);
+    void *owner;
 };
 
 /* Both clocks start at the system's. */
@@ -22,6 +30,12 @@ void runtime_free(struct runtime *runtime);
 
 /* Sets both clocks from the system's. Whatever wakes the loop calls this first. */
 void runtime_read_clocks(struct runtime *runtime);
+
+/* Counts it. `subject` is worked out only if there is to be a line in the log. */
+#define RUNTIME_TROUBLE(runtime, trouble, subject)                              \
+    (troubles_count(&(runtime)->troubles, trouble, (runtime)->timers.now)       \
+         ? troubles_log(&(runtime)->troubles, (runtime)->log, trouble, subject) \
+         : (void)0)
 
 static inline int64_t runtime_unix_time(const struct runtime *runtime)
 {

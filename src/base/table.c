@@ -98,3 +98,13 @@ struct table_node *table_find_next(const struct table_node *node)
 {
     return first_with_key(node->next, node->key);
 }
+
+struct table_node *table_next(const struct table *table, const struct table_node *node)
+{
+    if (node && node->next)
+        return node->next;
+    struct table_node **bucket = node ? bucket_for(table, node->key) + 1 : table->buckets;
+    while (bucket < table->buckets + table->bucket_count && !*bucket)
+        bucket++;
+    return bucket < table->buckets + table->bucket_count ? *bucket : NULL;
+}

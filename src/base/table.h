@@ -38,6 +38,14 @@ struct table_node *table_find(const struct table *table, uint64_t key);
 /* Another node with the key of `node`, or NULL. */
 struct table_node *table_find_next(const struct table_node *node);
 
+/* The first node for NULL, and NULL after the last. */
+struct table_node *table_next(const struct table *table, const struct table_node *node);
+
+/* The body adds and removes none. */
+#define TABLE_EACH(node, table)                                      \
+    for (struct table_node * (node) = table_next(table, NULL); node; \
+         (node) = table_next(table, node))
+
 #define TABLE_EACH_WITH_KEY(node, table, key) \
     for (struct table_node * (node) = table_find(table, key); node; (node) = table_find_next(node))
 

@@ -1,7 +1,9 @@
 #include "border/admit.h"
 
+#include "border/extent.h"
 #include "border/screen.h"
 #include "border/sender.h"
+#include "border/turnstile.h"
 #include "dialog/receive.h"
 #include "proxy/edge.h"
 #include "proxy/redirect.h"
@@ -22,13 +24,24 @@ static bool answers(struct border *border, const struct arrival *arrival, struct
     return reply.status != 0;
 }
 
-/* False if it has been answered. */
+/* The same for a request that no other step has charged its source for. */
+static bool turns_down(struct border *border, const struct arrival *arrival, struct sip_reply reply)
+{
+    if (reply.status && arrival->msg->method != SIP_ACK && turnstile_admits(border, arrival))
+        server_reply_once(&border->txns, arrival, &reply);
+    return reply.status != 0;
+}
+
+/* False if it has been dealt with. */
 static bool may_enter_dialog(struct border *border, const struct arrival *arrival,
                              struct link *side, enum role role)
 {
     BUF_LOCAL(headers, SIP_MAX_MESSAGE);
     const struct dialect *dialect = link_dialect(side, router_site(&border->router));
-    return sender_belongs_to(border, arrival, side) &&
+    bool is_on_own_flow = flow_equal(arrival->flow, &side->flow) || arrival->msg->method == SIP_ACK;
+    return (is_on_own_flow || turnstile_admits(border, arrival)) &&
+           sender_belongs_to(border, arrival, side) &&
+           turnstile_admits_within(border, arrival, side) &&
            !answers(border, arrival, screen_for_role(arrival->msg, role, dialect, &headers));
 }
 
@@ -47,11 +60,10 @@ static void admit_sealed(struct border *border, const struct arrival *arrival,
 {
     struct seal seal;
     if (!seal_open(&border->router, arrival->msg, routes->seal, &seal))
-        answers(border, arrival, SIP_REPLY_BECAUSE(403, "Route Is Not Of This Dialog"));
-    else if (seal.expires <= runtime_unix_time(border->router.runtime) ||
-             !trail_admits(&border->proxy, arrival->msg, &seal))
-        answers(border, arrival, SIP_REPLY(481));
-    else if (!answers(border, arrival, screen_sealed_scheme(arrival, &seal)) &&
+        turns_down(border, arrival, SIP_REPLY_BECAUSE(403, "Route Is Not Of This Dialog"));
+    else if (!trail_admits(&border->proxy, arrival->msg, &seal))
+        turns_down(border, arrival, SIP_REPLY(481));
+    else if (!turns_down(border, arrival, screen_sealed_scheme(arrival, &seal)) &&
              may_enter_dialog(border, arrival, &seal.from, ROLE_PROXY))
         proxy_within(&border->proxy, arrival, routes, &seal);
 }
@@ -71,10 +83,10 @@ static void admit_to_leg(struct border *border, const struct arrival *arrival)
 {
     struct leg *leg = leg_find(&border->agent, arrival->msg);
     struct guard guard = leg ? leg->link.guard : (struct guard){0};
-    if (answers(border, arrival, screen_scheme(arrival->flow, arrival->msg, &guard)))
+    if (turns_down(border, arrival, screen_scheme(arrival->flow, arrival->msg, &guard)))
         return;
     if (!leg)
-        answers(border, arrival, SIP_REPLY(481));
+        turns_down(border, arrival, SIP_REPLY(481));
     else if (may_enter_dialog(border, arrival, &leg->link, ROLE_USER_AGENT) &&
              !answers(border, arrival, screen_raised_scheme(border, arrival->msg, &leg->link)))
         leg_receive(leg, arrival);
@@ -180,33 +192,43 @@ static void admit_new(struct border *border, const struct arrival *arrival,
     }
 }
 
+/* A peer that had no answer to its ping would take us for dead, and stay away for longer. */
+static bool is_let_in(struct border *border, const struct arrival *arrival,
+                      const struct routes *routes)
+{
+    return is_ping(router_site(&border->router), arrival->msg, routes)
+               ? turnstile_admits(border, arrival)
+               : turnstile_admits_work(border, arrival);
+}
+
 static void admit_by_route(struct border *border, const struct arrival *arrival)
 {
     struct routes routes;
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     routes_read(&routes, router_site(&border->router), arrival->msg, &scratch);
     if (scratch.overflowed)
-        answers(border, arrival, SIP_REPLY(513));
+        turns_down(border, arrival, SIP_REPLY(513));
     else if (screen_is_in_dialog(arrival->msg) && routes.seal.ptr)
         admit_sealed(border, arrival, &routes);
     else if (screen_is_in_dialog(arrival->msg))
         admit_to_leg(border, arrival);
-    else if (arrival->msg->method != SIP_ACK)
+    else if (arrival->msg->method != SIP_ACK && is_let_in(border, arrival, &routes))
         admit_new(border, arrival, &routes);
 }
 
 void admit_request(struct border *border, const struct flow *flow, const struct sip_msg *request)
 {
+    struct sip_reply fault = extent_judge(border->router.runtime, flow, request);
     if (!request->via.host.ptr)
         return;
+
     struct arrival arrival = arrival_of(&border->txns, flow, request);
-    struct sip_reply fault = {.status = request->fault.status,
-                              .reason = str_from(request->fault.reason)};
-    if (answers(border, &arrival, fault) || server_txn_absorb(&border->txns, &arrival) ||
-        answers(border, &arrival, screen_request(request)))
+    if (turns_down(border, &arrival, fault) || server_txn_absorb(&border->txns, &arrival) ||
+        turns_down(border, &arrival, screen_request(request)))
         return;
-    if (request->method == SIP_CANCEL)
-        server_txn_receive_cancel(&border->txns, &arrival);
-    else
+
+    if (request->method != SIP_CANCEL)
         admit_by_route(border, &arrival);
+    else if (!server_txn_receive_cancel(&border->txns, &arrival))
+        turns_down(border, &arrival, SIP_REPLY(481));
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "border/admit.h"
+#include "border/extent.h"
 #include "config/succeed.h"
 #include "registrar/keep_alive.h"
 #include "route/ledger.h"
@@ -15,7 +16,7 @@ static void on_received(void *owner, const struct flow *flow, const struct sip_m
     struct border *border = owner;
     if (msg->is_request)
         admit_request(border, flow, msg);
-    else if (!msg->fault.status)
+    else if (!extent_judge(border->router.runtime, flow, msg).status)
         client_txn_receive(&border->txns, flow, msg);
 }
 
@@ -26,10 +27,32 @@ static void on_closed(void *owner, uint64_t connection)
     trunks_connection_closed(&border->trunks, connection);
 }
 
+static struct expectation expects(void *owner, const struct flow *flow)
+{
+    struct expectation expected = {0};
+    const struct site *site = router_site(&((struct border *)owner)->router);
+    for (const struct peer *peer = site->peers; peer < site->peers + site->peer_count; peer++) {
+        if (strcmp(peer->zone->name, flow->listener->zone) != 0 ||
+            !peer_has_address(peer, &flow->remote))
+            continue;
+        expected.is_peer = true;
+        expected.takes_legacy_cipher |= peer->identity.takes_legacy_cipher;
+    }
+    return expected;
+}
+
+static void on_clock_step(void *owner, millis step)
+{
+    struct border *border = owner;
+    location_shift(&border->location, step / SECONDS(1));
+}
+
 static bool assemble(struct border *border, struct runtime *runtime, struct config *config,
                      struct store *store, struct wire *wire, struct dns_source *dns)
 {
-    border->events = (struct wire_events){on_received, on_closed, border};
+    border->events = (struct wire_events){on_received, on_closed, expects, border};
+    border->throttle = throttle_new();
+    border->bans = bans_new(runtime);
     border->sealer = sealer_new();
     border->engine = engine_new(runtime, &config->site->media);
     border->router = (struct router){.runtime = runtime,
@@ -47,12 +70,15 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
     bool is_whole =
         b2bua_init(&border->b2bua, &border->router, &border->agent) &&
         proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
-        border->engine && txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
+        border->throttle && border->bans && border->engine &&
+        txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
         table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
         authenticator_init(&border->authenticator, runtime, &border->users) &&
         location_init(&border->location, runtime, store) &&
         dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime) &&
         referrals_init(&border->referrals, runtime);
+    runtime->on_clock_step = on_clock_step;
+    runtime->owner = border;
     border->location.keep_alive = keep_alive_send;
     border->location.owner = &border->txns;
     border->agent.txns = &border->txns;
@@ -99,6 +125,7 @@ void border_free(struct border *border)
 {
     if (!border)
         return;
+    border->router.runtime->on_clock_step = NULL;
     tally_flush(&border->router);
     if (border->router.store)
         store_settle(border->router.store);
@@ -118,6 +145,8 @@ void border_free(struct border *border)
     location_destroy(&border->location);
     authenticator_destroy(&border->authenticator);
     sealer_free(border->sealer);
+    throttle_free(border->throttle);
+    bans_free(border->bans);
     users_destroy(&border->users);
     free(border);
 }

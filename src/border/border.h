@@ -4,6 +4,8 @@
 #define LIMEN_BORDER_BORDER_H
 
 #include "auth/authenticator.h"
+#include "auth/bans.h"
+#include "auth/throttle.h"
 #include "b2bua/b2bua.h"
 #include "proxy/proxy.h"
 #include "trunk/trunks.h"
@@ -14,6 +16,9 @@ struct border {
     struct agent agent;
     struct users users;
     struct authenticator authenticator;
+    struct throttle *throttle;
+    struct bans *bans;
+    uint64_t failed_logins;
     struct sealer *sealer;
     struct engine *engine; /* with no sockets until engine_start() */
     struct location location;

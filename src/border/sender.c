@@ -1,36 +1,14 @@
 #include "border/sender.h"
 
+#include "border/login.h"
 #include "route/decide.h"
 #include "route/flows.h"
 #include "route/reach.h"
-
-enum {
-    CHALLENGE_SIZE = 2048
-};
 
 static bool refuse(struct border *border, const struct arrival *arrival, struct sip_reply reply)
 {
     server_reply_once(&border->txns, arrival, &reply);
     return false;
-}
-
-static bool prove_user(struct border *border, const struct arrival *arrival, struct str realm,
-                       struct aor *user)
-{
-    const struct flow *flow = arrival->flow;
-    struct claim claim = {arrival->msg, &flow->remote,
-                          site_zone(router_site(&border->router), str_from(flow->listener->zone)),
-                          realm};
-    enum proof proof = authenticator_check(&border->authenticator, &claim, user);
-    if (proof == PROOF_GOOD)
-        return true;
-    if (proof == PROOF_WRONG)
-        log_info(border->router.runtime->log, "authentication failed from %s for %.*s",
-                 flow_text(flow).text, STR_ARG(str_head(arrival->msg->from.uri.text, AOR_SIZE)));
-
-    BUF_LOCAL(headers, CHALLENGE_SIZE);
-    return refuse(border, arrival,
-                  authenticator_challenge(&border->authenticator, &claim, proof, &headers));
 }
 
 /* A user who calls anonymously says who they are in another header, which may hold a tel URI too
@@ -89,8 +67,7 @@ bool sender_identify(struct border *border, const struct arrival *arrival, struc
     const struct peer *peer = reach_peer_at(&border->router, arrival->flow);
     struct party *party = &inbound->link.party;
     *party = party_of_peer(peer);
-    party->is_behind_proxy =
-        sip_count_items(request, SIP_H_VIA) > 1 || request->first[SIP_H_PATH].ptr;
+    party->is_behind_proxy = request->via_count > 1 || request->first[SIP_H_PATH].ptr;
 
     struct str realm = realm_for(router_site(&border->router), request, peer != NULL);
     bool is_vouched_for = request->method == SIP_REGISTER
@@ -98,7 +75,7 @@ bool sender_identify(struct border *border, const struct arrival *arrival, struc
                               : is_on_confirmed_flow(border, inbound);
     if (!realm.ptr || is_vouched_for)
         return true;
-    if (!prove_user(border, arrival, realm, &party->user))
+    if (!login_prove(border, arrival, realm, &party->user))
         return false;
     become_user(border, &inbound->link);
     inbound->has_given_us_credentials = true;
@@ -122,7 +99,7 @@ static bool proves_its_user(struct border *border, const struct arrival *arrival
                             const struct link *side)
 {
     struct aor user;
-    return prove_user(border, arrival, aor_domain(&side->party.user), &user) &&
+    return login_prove(border, arrival, aor_domain(&side->party.user), &user) &&
            (aor_equal(&user, &side->party.user) ||
             refuse(border, arrival, SIP_REPLY_BECAUSE(403, "Not A Party To This Dialog")));
 }

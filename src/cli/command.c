@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/buf.h"
+
 #define LOCAL_SITE_FILE "limen.lua"
 #define SYSTEM_SITE_FILE SYSCONFDIR "/limen/limen.lua"
 
@@ -25,7 +27,10 @@ const char *option_value(const struct invocation *invocation, const char *name,
 /* An error with a location stands as it is, so that an editor can jump to it. */
 enum exit_status command_fail(const struct error *error)
 {
-    fprintf(stderr, "%s%s\n", error_has_location(error) ? "" : "limen: ", error->text);
+    BUF_LOCAL(text, 4 * sizeof error->text);
+    for (struct str rest = str_from(error->text); rest.ptr; buf_put_char(&text, '\n'))
+        buf_put_harmless(&text, str_cut(&rest, '\n'));
+    fprintf(stderr, "%s%s", error_has_location(error) ? "" : "limen: ", buf_text(&text));
     return EXIT_FAILED;
 }
 
@@ -43,7 +48,7 @@ enum exit_status command_misused(const struct invocation *invocation, const char
 
 enum exit_status command_print_json(json_t *value)
 {
-    bool is_printed = value && json_dumpf(value, stdout, JSON_INDENT(2)) == 0;
+    bool is_printed = value && json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII) == 0;
     json_decref(value);
     if (!is_printed)
         return command_fail(&(struct error){"cannot write the result"});

@@ -1,7 +1,10 @@
 #include "cli/print.h"
 
+#include "base/buf.h"
+
 enum {
-    KEY_SIZE = 32
+    KEY_SIZE = 32,
+    LONGEST_TEXT = 65536
 };
 
 static int print_value(FILE *out, const json_t *value)
@@ -9,13 +12,10 @@ static int print_value(FILE *out, const json_t *value)
     if (json_is_integer(value))
         return fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
 
-    int printed = 0;
-    const char *text = json_string_value(value);
-    for (size_t i = 0; i < json_string_length(value); i++) {
-        unsigned char byte = (unsigned char)text[i];
-        printed += fprintf(out, byte < ' ' || byte == 0x7f ? "\\x%02x" : "%c", byte);
-    }
-    return printed;
+    struct str text = {json_string_value(value), json_string_length(value)};
+    BUF_LOCAL(harmless, 4 * LONGEST_TEXT);
+    buf_put_harmless(&harmless, str_head(text, LONGEST_TEXT));
+    return fprintf(out, "%.*s", STR_ARG(buf_str(&harmless)));
 }
 
 int print_members(FILE *out, const json_t *object, const char *format)

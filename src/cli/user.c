@@ -6,6 +6,7 @@
 #include "cli/command.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
+#include "ops/privileges.h"
 
 enum {
     PASSWORD_SIZE = 1024
@@ -82,9 +83,11 @@ static void apply_here(struct store *store, const json_t *request, struct result
 /* Takes over the request. */
 static bool apply(const struct site *site, json_t *request, bool *existed, struct error *error)
 {
-    struct access access;
+    /* Files that root made would be closed to the daemon. */
+    struct access access = {.daemon = -1};
     struct result result = {.error = error};
-    if (access_open(&access, site->database, NULL, error) && access.store) {
+    if ((geteuid() != 0 || privileges_drop(site, error)) &&
+        access_open(&access, site->database, NULL, error) && access.store) {
         apply_here(access.store, request, &result);
     } else if (access.daemon >= 0) {
         json_t *answer = access_ask(access.daemon, json_incref(request), error);

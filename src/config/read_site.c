@@ -41,6 +41,33 @@ static RAISES struct caps read_caps(lua_State *lua, const char *calls, const cha
     return caps;
 }
 
+static RAISES struct limits read_limits(lua_State *lua)
+{
+    struct limits limits;
+    lua_getfield(lua, -1, "limits");
+#define READ(name) limits.name = (unsigned)field_integer(lua, #name)
+    READ(message_size);
+    READ(headers);
+    READ(vias);
+    READ(routes);
+    READ(multipart_depth);
+    READ(sdp_streams);
+    READ(bindings);
+    READ(fork_breadth);
+    READ(connections);
+    READ(connections_per_source);
+    READ(handshake_time);
+    READ(message_time);
+    READ(queued_bytes);
+    READ(request_rate);
+    READ(request_burst);
+    READ(failed_logins);
+    READ(ban_time);
+#undef READ
+    lua_pop(lua, 1);
+    return limits;
+}
+
 static RAISES struct manners read_manners(lua_State *lua)
 {
     struct manners manners;
@@ -84,6 +111,7 @@ static RAISES struct tls_context *read_tls(lua_State *lua)
         .key = field_str(lua, "key").ptr,
         .ca = field_str(lua, "ca").ptr,
         .crl = field_str(lua, "crl").ptr,
+        .takes_legacy_cipher = field_boolean(lua, "legacy_cipher"),
         .client_certificate = (enum client_certificate)str_index(
             field_str(lua, "client_certificate"), askings, COUNT_OF(askings)),
     };
@@ -100,6 +128,7 @@ static RAISES void read_zone(lua_State *lua, struct site *site, struct zone *zon
     zone->networks = read_networks(lua, site, "networks");
     zone->timing = read_timing(lua);
     zone->user_caps = read_caps(lua, "user_calls", "user_call_rate");
+    zone->limits = read_limits(lua);
     zone->manners = read_manners(lua);
     zone->anchors_media = !str_equal(field_str(lua, "media"), STR("direct"));
     zone->min_expires = (uint32_t)field_integer(lua, "min_expires");
@@ -126,6 +155,7 @@ static RAISES void read_listener(lua_State *lua, struct site *site, struct liste
     listener->transport = endpoint.transport;
     listener->zone = zone->name;
     listener->tls = zone->tls;
+    listener->limits = zone->limits;
     listener->host = field_keep(lua, "host", &site->arena).ptr;
     listener->media_host = field_keep(lua, "media_host", &site->arena).ptr;
     listener->declared_at = field_keep(lua, "where", &site->arena).ptr;
@@ -137,6 +167,7 @@ static RAISES void read_peer(lua_State *lua, struct site *site, struct peer *pee
     peer->zone = site_zone(site, field_str(lua, "zone"));
     peer->sources = read_networks(lua, site, "source");
     peer->identity.name = field_keep(lua, "identity", &site->arena);
+    peer->identity.takes_legacy_cipher = field_boolean(lua, "legacy_cipher");
     peer->identity.allows_wildcards = field_boolean(lua, "wildcards");
 
     struct str address = field_keep(lua, "address", &site->arena);
@@ -261,6 +292,12 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
         site->signer = read_signer(lua);
     lua_pop(lua, 1);
 
+    site->run_as = field_keep(lua, "run_as", &site->arena).ptr;
+    site->run_as_declared_at = field_keep(lua, "run_as_where", &site->arena).ptr;
+    lua_getfield(lua, -1, "retention");
+    site->retention =
+        (struct retention){field_integer(lua, "calls"), field_integer(lua, "decisions")};
+    lua_pop(lua, 1);
     read_media(lua, site);
     read_zones(lua, site, with_keys);
     read_listeners(lua, site);

@@ -56,6 +56,8 @@ bool site_succeed(struct site *current, struct site *next, struct error *error)
     if (!str_equal(str_from(current->name_servers), str_from(next->name_servers)))
         return FAIL(error, "%s: changing name_servers " NEEDS_RESTART,
                     next->name_servers_declared_at);
+    if (!str_equal(str_from(current->run_as), str_from(next->run_as)))
+        return FAIL(error, "%s: changing run_as " NEEDS_RESTART, next->run_as_declared_at);
     if (current->media.first_port != next->media.first_port ||
         current->media.last_port != next->media.last_port ||
         current->media.threads != next->media.threads)

@@ -69,6 +69,8 @@ static void on_answer(struct dns_question *question, const struct dns_answer *an
     struct timers *timers = &entry->cache->runtime->timers;
     millis life = SECONDS(store(entry, answer));
     entry->is_asking = false;
+    if (answer->has_failed && !entry->cache->is_closing)
+        RUNTIME_TROUBLE(entry->cache->runtime, TROUBLE_DNS, entry->name);
     entry->expires = timers->now + life;
     timer_start(timers, &entry->eviction,
                 life + SECONDS(entry->records ? KEPT_AFTER_EXPIRY : ABSENCE_TTL), on_eviction);
@@ -131,6 +133,7 @@ bool dns_cache_init(struct dns_cache *cache, struct runtime *runtime, struct dns
 
 void dns_cache_destroy(struct dns_cache *cache)
 {
+    cache->is_closing = true;
     if (cache->source)
         cache->source->give_up(cache->source);
     table_destroy(&cache->entries, destroy);

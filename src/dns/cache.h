@@ -10,6 +10,7 @@ struct dns_cache {
     struct runtime *runtime;
     struct dns_source *source; /* borrowed */
     struct table entries;
+    bool is_closing;
 };
 
 /* Lives inside whoever wants answers, who calls dns_waiter_stop() before going away. */

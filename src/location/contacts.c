@@ -5,7 +5,7 @@
 
 enum {
     DEFAULT_EXPIRY = 3600,
-    MOST_BINDINGS = 32,
+    LONGEST_PATH = 8192,
     LONGEST_CONTACT = 1024, /* so that the 200 can list them all */
 };
 
@@ -26,7 +26,7 @@ bool contacts_have_flow(const struct sip_msg *request)
     for (struct sip_address hop; sip_next_address(&cursor, &hop);)
         if (sip_uri_param(&hop.uri, STR("ob")).ptr)
             return true;
-    return sip_count_items(request, SIP_H_VIA) == 1;
+    return request->via_count == 1;
 }
 
 uint32_t contact_reg_id(const struct sip_address *contact)
@@ -52,6 +52,17 @@ static bool is_all_sips(const struct sip_msg *request, enum sip_header_id id)
     return count_sips(request, id) == sip_count_items(request, id);
 }
 
+/* Each binding has a copy, and operators read it in a terminal. */
+static bool has_plain_path(const struct sip_msg *request)
+{
+    BUF_LOCAL(path, LONGEST_PATH);
+    BUF_LOCAL(shown, LONGEST_PATH);
+    sip_put_items(&path, request, SIP_H_PATH);
+    for (struct str rest = buf_str(&path); rest.ptr; buf_put_text(&shown, rest.ptr ? "\t" : ""))
+        buf_put_harmless(&shown, str_cut(&rest, '\t'));
+    return !path.overflowed && str_equal(buf_str(&path), buf_str(&shown));
+}
+
 struct sip_reply contacts_check(const struct sip_msg *request, const struct dialect *dialect)
 {
     if (contacts_are_all_removed(request) &&
@@ -65,6 +76,9 @@ struct sip_reply contacts_check(const struct sip_msg *request, const struct dial
     if (count_sips(request, SIP_H_CONTACT) > 0 && !is_sips_throughout)
         return SIP_REPLY_BECAUSE(dialect->bad_binding_status,
                                  "A SIPS Contact Needs SIPS Throughout");
+
+    if (!has_plain_path(request))
+        return SIP_REPLY_BECAUSE(400, "Path Is Too Long Or Is Not Text");
 
     struct sip_address contact;
     struct sip_cursor cursor = sip_cursor(request, SIP_H_CONTACT);
@@ -136,9 +150,10 @@ static struct str put_kept_params(struct buf *out, struct str params)
 }
 
 /* A phone that reconnects with a new Contact each time must not lock itself out. */
-static bool has_room(struct wire *wire, struct list *bindings)
+static bool has_room(const struct contacts *contacts, struct list *bindings)
 {
-    if (list_length(bindings) < MOST_BINDINGS)
+    struct wire *wire = contacts->wire;
+    if (list_length(bindings) < contacts->from.flow.listener->limits.bindings)
         return true;
     LIST_EACH (node, bindings) {
         if (!wire->is_open(wire, &binding_at(node)->flow)) {
@@ -204,8 +219,11 @@ struct sip_reply contacts_apply(const struct contacts *contacts, struct list *bi
         uint32_t seconds = contacts->granted(contacts, &contact);
         if (seconds > 0)
             unbind_repeat(contacts, bindings, &contact);
-        if (seconds > 0 && !has_room(contacts->wire, bindings))
+        if (seconds > 0 && !has_room(contacts, bindings)) {
+            RUNTIME_TROUBLE(contacts->runtime, TROUBLE_BINDINGS,
+                            flow_text(&contacts->from.flow).text);
             return SIP_REPLY_BECAUSE(403, "Too Many Bindings");
+        }
         if (seconds > 0 && !bind_contact(contacts, bindings, &contact, seconds))
             return SIP_REPLY(500);
     }

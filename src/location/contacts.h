@@ -3,6 +3,7 @@
 #ifndef LIMEN_LOCATION_CONTACTS_H
 #define LIMEN_LOCATION_CONTACTS_H
 
+#include "base/runtime.h"
 #include "location/binding.h"
 #include "net/wire.h"
 #include "sip/write.h"
@@ -12,6 +13,7 @@ struct contacts {
     const struct sip_msg *request;
     struct link from;
     struct wire *wire;
+    struct runtime *runtime;
     int64_t now;
     unsigned keep_alive; /* the zone's */
     bool is_forwarded;

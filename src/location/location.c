@@ -4,6 +4,11 @@
 
 #include "location/rows.h"
 
+/* Each may take as long as a locked database does, and its sender will have given up. */
+enum {
+    MOST_WAITING_UPDATES = 64
+};
+
 struct record {
     struct table_node node;
     struct location *location;
@@ -63,8 +68,7 @@ static void drop_expired(struct record *record)
 
     if (any_expired && location->store &&
         !store_submit(location->store, rows_change_expire(&record->aor, now), NULL, NULL))
-        log_warning(location->runtime->log, "expired rows of %s stay until the next start",
-                    record->aor.text);
+        RUNTIME_TROUBLE(location->runtime, TROUBLE_RECORDS, "the removal of expired bindings");
 }
 
 static void on_keep_alive(struct timer *timer);
@@ -178,7 +182,7 @@ void location_update(struct location *location, const struct aor *aor,
                      struct location_update *update)
 {
     struct record *record = find_or_add(location, aor);
-    if (!record) {
+    if (!record || list_length(&record->updates) >= MOST_WAITING_UPDATES) {
         update->done(update, UPDATE_FAILED, NULL);
         return;
     }
@@ -195,6 +199,35 @@ const struct list *location_find(struct location *location, const struct aor *ao
         return NULL;
     drop_expired(record); /* the wall clock may have stepped past the timer */
     return list_is_empty(&record->bindings) ? NULL : &record->bindings;
+}
+
+bool location_knows(struct location *location, const struct aor *aor, const struct flow *flow,
+                    bool (*is_like)(const struct flow *, const struct flow *))
+{
+    const struct list *bindings = location_find(location, aor);
+    if (!bindings)
+        return false;
+    LIST_EACH (node, bindings)
+        if (is_like(&binding_at(node)->flow, flow))
+            return true;
+    return false;
+}
+
+static void shift_all(struct list *bindings, int64_t seconds)
+{
+    LIST_EACH (node, bindings)
+        binding_at(node)->expires += seconds;
+}
+
+void location_shift(struct location *location, int64_t seconds)
+{
+    TABLE_EACH (node, &location->by_aor) {
+        struct record *record = CONTAINER_OF(node, struct record, node);
+        shift_all(&record->bindings, seconds);
+        shift_all(&record->edited, seconds);
+    }
+    if (location->store && !store_submit(location->store, rows_change_shift(seconds), NULL, NULL))
+        RUNTIME_TROUBLE(location->runtime, TROUBLE_RECORDS, "the times at which bindings expire");
 }
 
 bool location_restore(struct location *location, const struct aor *aor,

@@ -52,6 +52,13 @@ MUST_CHECK bool location_restore(struct location *location, const struct aor *ao
 /* The unexpired bindings, valid until the loop next turns; or NULL for none. */
 const struct list *location_find(struct location *location, const struct aor *aor);
 
+/* Whether the address has a binding on a flow that `is_like` this one. */
+bool location_knows(struct location *location, const struct aor *aor, const struct flow *flow,
+                    bool (*is_like)(const struct flow *, const struct flow *));
+
+/* The wall clock has stepped. Each binding keeps the time that it had left. */
+void location_shift(struct location *location, int64_t seconds);
+
 /* done() may be called before this returns. */
 void location_update(struct location *location, const struct aor *aor,
                      struct location_update *update);

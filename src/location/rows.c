@@ -1,5 +1,9 @@
 #include "location/rows.h"
 
+enum {
+    LONGEST_SHOWN = 512 /* of text that is there only to be read */
+};
+
 static struct sql_value text_or_null(struct str text)
 {
     return text.len > 0 ? SQL_TEXT(text) : SQL_NULL;
@@ -11,6 +15,10 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
     const struct listener *listener = binding->flow.listener;
     BUF_LOCAL(source, ADDR_TEXT_SIZE);
     BUF_LOCAL(local, ADDR_TEXT_SIZE);
+    BUF_LOCAL(instance, 4 * LONGEST_SHOWN);
+    BUF_LOCAL(user_agent, 4 * LONGEST_SHOWN);
+    buf_put_harmless(&instance, str_head(binding_instance(binding), LONGEST_SHOWN));
+    buf_put_harmless(&user_agent, str_head(binding->user_agent, LONGEST_SHOWN));
     addr_put(&source, &binding->flow.remote);
     addr_put(&local, &listener->addr);
 
@@ -24,8 +32,8 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
                    SQL_STRING(transport_name(listener->transport)), SQL_TEXT(buf_str(&source)),
                    SQL_TEXT(buf_str(&local)), SQL_STRING(listener->zone),
                    text_or_null(binding->peer), SQL_NUMBER(binding->is_behind_proxy),
-                   text_or_null(binding->path), text_or_null(binding_instance(binding)),
-                   text_or_null(binding->user_agent), SQL_TEXT(binding->call_id),
+                   text_or_null(binding->path), text_or_null(buf_str(&instance)),
+                   text_or_null(buf_str(&user_agent)), SQL_TEXT(binding->call_id),
                    SQL_NUMBER(binding->cseq), SQL_NUMBER(binding->expires),
                    SQL_NUMBER(binding->is_forwarded), SQL_NUMBER(binding->reg_id),
                    SQL_NUMBER(binding->keep_alive)));
@@ -46,6 +54,13 @@ struct change *rows_change_expire(const struct aor *aor, int64_t now)
     struct change *change = change_new(DATABASE_MAIN);
     change_add(change, SQL("DELETE FROM binding WHERE aor = ? AND expires <= ?",
                            SQL_STRING(aor->text), SQL_NUMBER(now)));
+    return change_dispensable(change);
+}
+
+struct change *rows_change_shift(int64_t seconds)
+{
+    struct change *change = change_new(DATABASE_MAIN);
+    change_add(change, SQL("UPDATE binding SET expires = expires + ?", SQL_NUMBER(seconds)));
     return change;
 }
 

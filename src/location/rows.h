@@ -12,6 +12,8 @@ struct change *rows_change_replace(const struct aor *aor, const struct list *bin
 
 struct change *rows_change_expire(const struct aor *aor, int64_t now);
 
+struct change *rows_change_shift(int64_t seconds);
+
 typedef bool binding_handler(void *owner, const struct aor *aor, const struct binding *binding);
 
 /* Passes on every binding that is still good, without its connection. It deletes the others: those

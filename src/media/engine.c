@@ -11,8 +11,6 @@ enum {
     MOST_TRIES = 64 /* at ports that another program has */
 };
 
-#define COMPLAINT_INTERVAL SECONDS(10)
-
 struct engine {
     struct runtime *runtime;
     uint16_t first_port; /* even, as each pair's RTP port is (RFC 3550 section 11) */
@@ -28,7 +26,6 @@ struct engine {
     struct worker *workers[MEDIA_MOST_THREADS];
     size_t worker_count;
     bool has_ciphers;
-    millis quiet_until;
 };
 
 struct engine *engine_new(struct runtime *runtime, const struct media_settings *settings)
@@ -138,16 +135,6 @@ static int open_pair(struct engine *engine, size_t pair, struct addr local, unsi
     return cause;
 }
 
-static void complain(struct engine *engine, int cause)
-{
-    struct runtime *runtime = engine->runtime;
-    if (runtime->timers.now < engine->quiet_until)
-        return;
-    engine->quiet_until = runtime->timers.now + COMPLAINT_INTERVAL;
-    log_warning(runtime->log, "no media port can be opened, so calls are refused: %s",
-                cause == EADDRINUSE ? "all of the range is in use" : strerror(cause));
-}
-
 struct channel *engine_take_channel(struct engine *engine, const struct addr *local, unsigned dscp)
 {
     int cause = EADDRINUSE;
@@ -159,7 +146,8 @@ struct channel *engine_take_channel(struct engine *engine, const struct addr *lo
             return engine->channels[pair];
         return_pair(engine, pair);
     }
-    complain(engine, cause);
+    RUNTIME_TROUBLE(engine->runtime, TROUBLE_MEDIA_PORTS,
+                    cause == EADDRINUSE ? "all of the range is in use" : strerror(cause));
     return NULL;
 }
 

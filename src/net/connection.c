@@ -10,15 +10,18 @@
 #include <unistd.h>
 
 #include "net/socket.h"
+#include "net/strain.h"
 #include "net/tls.h"
 #include "sip/frame.h"
 
-#define HANDSHAKE_TIME SECONDS(10)
 #define CONNECT_TIME SECONDS(4) /* three tries, and still time to fall back to UDP */
-#define MESSAGE_TIME SECONDS(30)
 #define LINGER_TIME SECONDS(2)
 #define PING_INTERVAL SECONDS(100) /* RFC 5626 section 4.4.1 */
-#define MAX_QUEUED_BYTES ((size_t)4 << 20)
+
+enum {
+    UNPROVEN_QUEUE_BYTES = 128 << 10, /* so that a stranger's connections cannot hold much memory */
+    FULL_READ_BYTES = 4096,           /* libevent takes no more at once */
+};
 
 struct connection {
     struct table_node by_number;
@@ -29,7 +32,12 @@ struct connection {
     struct sip_framer framer;
     struct timer deadline; /* for the handshake, a message that has begun, or the goodbye */
     struct timer ping;
+    struct timer stall; /* while anything is queued */
+    size_t queued_at_last_look;
+    struct census_entry entry;
+    struct strain strain;
     bool is_established;
+    bool has_spoken; /* or need not: keep-alives alone do not keep a stranger's open */
     bool is_closing;
     char *proven_names;
     struct identity expected; /* only of one that we dialled */
@@ -39,6 +47,16 @@ struct connection {
 static struct runtime *runtime_of(const struct connection *connection)
 {
     return connection->set->loop->runtime;
+}
+
+static const struct limits *limits_of(const struct connection *connection)
+{
+    return &connection->flow.listener->limits;
+}
+
+static void note_trouble(const struct connection *connection, enum trouble trouble)
+{
+    RUNTIME_TROUBLE(runtime_of(connection), trouble, flow_text(&connection->flow).text);
 }
 
 static bool was_dialled(const struct connection *connection)
@@ -52,6 +70,8 @@ static void destroy(struct connection *connection)
     table_remove(&connection->set->dialled, &connection->dialled);
     timer_stop(&connection->deadline);
     timer_stop(&connection->ping);
+    timer_stop(&connection->stall);
+    census_remove(&connection->set->census, &connection->entry);
     bufferevent_free(connection->stream);
     free(connection->proven_names);
     free(connection);
@@ -76,8 +96,11 @@ static void report_failure(const struct connection *connection, const char *caus
 static void on_deadline(struct timer *timer)
 {
     struct connection *connection = CONTAINER_OF(timer, struct connection, deadline);
-    if (!connection->is_closing)
+    if (!connection->is_closing) {
+        note_trouble(connection,
+                     connection->is_established ? TROUBLE_MESSAGE_TIME : TROUBLE_HANDSHAKE_TIME);
         report_failure(connection, "timed out");
+    }
     close_now(connection);
 }
 
@@ -94,8 +117,11 @@ static size_t queued_bytes(const struct connection *connection)
 /* Closing outright with input unread would reset the connection, and could lose our last words. */
 static void on_drained(struct bufferevent *stream, void *argument)
 {
-    const struct connection *connection = argument;
-    if (!connection->is_closing || queued_bytes(connection) > 0)
+    struct connection *connection = argument;
+    if (queued_bytes(connection) > 0)
+        return;
+    timer_stop(&connection->stall);
+    if (!connection->is_closing)
         return;
     SSL *session = bufferevent_openssl_get_ssl(stream);
     if (session && SSL_shutdown(session) < 0)
@@ -110,14 +136,54 @@ static void close_soon(struct connection *connection)
     on_drained(connection->stream, connection);
 }
 
+static void give_up_on_reader(struct connection *connection)
+{
+    note_trouble(connection, TROUBLE_QUEUED_BYTES);
+    report_failure(connection, "the far end has stopped reading");
+    close_soon(connection);
+}
+
+static void on_stall(struct timer *timer);
+
+static void watch_queue(struct connection *connection)
+{
+    connection->queued_at_last_look = queued_bytes(connection);
+    timer_start(&runtime_of(connection)->timers, &connection->stall,
+                SECONDS(limits_of(connection)->message_time), on_stall);
+}
+
+static void on_stall(struct timer *timer)
+{
+    struct connection *connection = CONTAINER_OF(timer, struct connection, stall);
+    if (queued_bytes(connection) < connection->queued_at_last_look)
+        watch_queue(connection);
+    else if (!connection->is_closing)
+        give_up_on_reader(connection);
+}
+
+/* `queued_at_last_look` grows with the queue, so that only what is read makes them differ. */
 bool connection_send(struct connection *connection, struct str bytes)
 {
-    if (queued_bytes(connection) + bytes.len > MAX_QUEUED_BYTES) {
-        report_failure(connection, "the far end has stopped reading");
-        close_soon(connection);
+    size_t total = queued_bytes(connection) + bytes.len;
+    if (total > limits_of(connection)->queued_bytes ||
+        (census_is_unproven(&connection->entry) && total > UNPROVEN_QUEUE_BYTES)) {
+        give_up_on_reader(connection);
         return false;
     }
-    return bufferevent_write(connection->stream, bytes.ptr, bytes.len) == 0;
+    if (bufferevent_write(connection->stream, bytes.ptr, bytes.len) != 0)
+        return false;
+    connection->queued_at_last_look += bytes.len;
+    if (!timer_is_running(&connection->stall))
+        watch_queue(connection);
+    return true;
+}
+
+void connection_cherish(struct connection *connection)
+{
+    census_prove(&connection->entry);
+    if (!connection->has_spoken && connection->is_established)
+        timer_stop(&connection->deadline);
+    connection->has_spoken = true;
 }
 
 static void on_ping_due(struct timer *timer)
@@ -150,11 +216,15 @@ static bool take_frame(struct connection *connection, struct evbuffer *input)
         return false;
     }
 
-    struct sip_frame frame = sip_frame_next(&connection->framer, data, length);
+    struct sip_frame frame =
+        sip_frame_next(&connection->framer, data, length, limits_of(connection)->message_size);
     if (frame.kind == SIP_FRAME_INCOMPLETE)
         return false;
-    timer_stop(&connection->deadline);
-    if (frame.kind == SIP_FRAME_MESSAGE || frame.kind == SIP_FRAME_BROKEN)
+    bool is_message = frame.kind == SIP_FRAME_MESSAGE || frame.kind == SIP_FRAME_BROKEN;
+    connection->has_spoken |= is_message;
+    if (connection->has_spoken)
+        timer_stop(&connection->deadline);
+    if (is_message)
         deliver(connection, data, &frame);
 
     bool pong_failed = frame.kind == SIP_FRAME_PING && !connection_send(connection, STR("\r\n"));
@@ -169,20 +239,28 @@ static void on_readable(struct bufferevent *stream, void *argument)
     struct evbuffer *input = bufferevent_get_input(stream);
     runtime_read_clocks(runtime_of(connection));
 
+    bool is_behind = evbuffer_get_length(input) >= FULL_READ_BYTES &&
+                     socket_has_long_queue(bufferevent_getfd(stream));
+    struct loop *loop = connection->set->loop;
+    connection->set->wire->is_overloaded =
+        strain_is_too_much(&connection->strain, loop->runtime->timers.now, is_behind) ||
+        loop->is_overloaded;
     while (!connection->is_closing && take_frame(connection, input))
         continue;
     size_t unread = evbuffer_get_length(input);
     if (connection->is_closing && evbuffer_drain(input, unread) != 0)
         close_now(connection);
     else if (unread > 0 && !timer_is_running(&connection->deadline))
-        set_deadline(connection, MESSAGE_TIME);
+        set_deadline(connection, SECONDS(limits_of(connection)->message_time));
 }
 
 static void establish(struct connection *connection)
 {
     connection->is_established = true;
-    if (!connection->is_closing)
+    if (!connection->is_closing && connection->has_spoken)
         timer_stop(&connection->deadline);
+    else if (!connection->is_closing)
+        set_deadline(connection, SECONDS(limits_of(connection)->message_time));
     if (was_dialled(connection))
         timer_start(&runtime_of(connection)->timers, &connection->ping, PING_INTERVAL, on_ping_due);
 
@@ -192,6 +270,8 @@ static void establish(struct connection *connection)
         tls_put_proven_names(&names, session);
     if (names.len > 0)
         connection->proven_names = str_dup(buf_str(&names)); /* without memory, none is proven */
+    if (connection->proven_names && !connection->is_closing)
+        connection_cherish(connection);
 }
 
 static const char *failure_cause(struct bufferevent *stream, int system_error)
@@ -231,8 +311,8 @@ static struct bufferevent *new_stream(struct connection *connection, int fd)
         return bufferevent_socket_new(base, fd, BEV_OPT_CLOSE_ON_FREE);
 
     bool dials = was_dialled(connection);
-    SSL *session =
-        dials ? tls_dial(listener->tls, &connection->expected) : tls_accept(listener->tls);
+    SSL *session = dials ? tls_dial(listener->tls, &connection->expected)
+                         : tls_accept(listener->tls, connection->expected.takes_legacy_cipher);
     if (!session)
         return NULL;
     return bufferevent_openssl_socket_new(
@@ -240,21 +320,22 @@ static struct bufferevent *new_stream(struct connection *connection, int fd)
         BEV_OPT_CLOSE_ON_FREE);
 }
 
-/* Takes over `fd`, also when it fails. `expected` is NULL for an accepted connection. */
+/* Takes over `fd`, also when it fails. `expected` has no name for an accepted connection. */
 static struct connection *create(struct connections *set, const struct flow *flow, int fd,
                                  const struct identity *expected)
 {
-    struct str name = expected ? expected->name : STR_NONE;
+    struct str name = expected->name;
     struct connection *connection = calloc(1, sizeof *connection + name.len + 1);
     if (connection && str_copy(name, connection->expected_name, name.len + 1)) {
         connection->set = set;
         connection->flow = *flow;
-        if (expected)
-            connection->expected = (struct identity){{connection->expected_name, name.len},
-                                                     expected->allows_wildcards};
+        connection->expected = *expected;
+        connection->expected.name.ptr = name.ptr ? connection->expected_name : NULL;
+        connection->has_spoken = name.ptr != NULL;
         connection->stream = new_stream(connection, fd);
     }
     if (!connection || !connection->stream) {
+        RUNTIME_TROUBLE(set->loop->runtime, TROUBLE_MEMORY, flow_text(flow).text);
         free(connection);
         close(fd);
         return NULL;
@@ -262,7 +343,9 @@ static struct connection *create(struct connections *set, const struct flow *flo
 
     connection->flow.connection = ++set->last_number;
     table_add(&set->by_number, &connection->by_number, connection->flow.connection);
-    set_deadline(connection, flow_transport(flow) == TRANSPORT_TLS ? HANDSHAKE_TIME : CONNECT_TIME);
+    set_deadline(connection, flow_transport(flow) == TRANSPORT_TLS
+                                 ? SECONDS(flow->listener->limits.handshake_time)
+                                 : CONNECT_TIME);
     bufferevent_setcb(connection->stream, on_readable, on_drained, on_event, connection);
     if (bufferevent_enable(connection->stream, EV_READ | EV_WRITE) != 0) {
         destroy(connection);
@@ -271,10 +354,41 @@ static struct connection *create(struct connections *set, const struct flow *flo
     return connection;
 }
 
+/* When all are taken, the oldest that nobody has proved themselves on gives way. */
+static bool make_room(struct connections *set, const struct flow *flow)
+{
+    struct runtime *runtime = set->loop->runtime;
+    if (census_source_is_full(&set->census, flow)) {
+        RUNTIME_TROUBLE(runtime, TROUBLE_CONNECTIONS_PER_SOURCE, flow_text(flow).text);
+        return false;
+    }
+    if (!census_is_full(&set->census, flow))
+        return true;
+
+    RUNTIME_TROUBLE(runtime, TROUBLE_CONNECTIONS, flow_text(flow).text);
+    struct census_entry *oldest = census_oldest_unproven(&set->census);
+    if (oldest)
+        close_now(CONTAINER_OF(oldest, struct connection, entry));
+    return oldest != NULL;
+}
+
+/* No number of strangers or phones can keep a peer out. */
 void connections_accept(struct connections *set, const struct flow *flow, int fd)
 {
-    struct connection *connection = create(set, flow, fd, NULL);
-    if (connection && flow_transport(flow) == TRANSPORT_TCP)
+    struct expectation expected = set->events->expects(set->events->owner, flow);
+    if (!expected.is_peer && !make_room(set, flow)) {
+        close(fd);
+        return;
+    }
+
+    struct connection *connection = create(
+        set, flow, fd, &(struct identity){.takes_legacy_cipher = expected.takes_legacy_cipher});
+    if (!connection)
+        return;
+    connection->has_spoken = expected.is_peer;
+    if (!expected.is_peer && !census_add(&set->census, &connection->entry, flow))
+        destroy(connection);
+    else if (flow_transport(flow) == TRANSPORT_TCP)
         establish(connection);
 }
 
@@ -314,7 +428,8 @@ bool connections_dial(struct connections *set, struct flow *flow, const struct i
 {
     uintptr_t listener = (uintptr_t)flow->listener;
     uint64_t key = HASH(set->loop->runtime->hasher, HASH_BYTES(listener), HASH_BYTES(flow->remote),
-                        identity->name, HASH_BYTES(identity->allows_wildcards));
+                        identity->name, HASH_BYTES(identity->allows_wildcards),
+                        HASH_BYTES(identity->takes_legacy_cipher));
 
     struct connection *connection = find_dialled(set, key);
     if (!connection) {
@@ -342,13 +457,15 @@ struct str connection_proven_names(const struct connection *connection)
     return str_from(connection->proven_names);
 }
 
-bool connections_init(struct connections *set, struct loop *loop, const struct wire_events *events)
+bool connections_init(struct connections *set, struct loop *loop, struct wire *wire,
+                      const struct wire_events *events)
 {
-    *set = (struct connections){.loop = loop, .events = events};
+    *set = (struct connections){.loop = loop, .wire = wire, .events = events};
 
     /* Tokens outlive the process, and must not then name some other connection. */
     set->last_number = (uint64_t)loop->runtime->wall_clock * 1000;
-    return table_init(&set->by_number) && table_init(&set->dialled);
+    return census_init(&set->census, loop->runtime) && table_init(&set->by_number) &&
+           table_init(&set->dialled);
 }
 
 static void destroy_node(struct table_node *node)
@@ -360,4 +477,5 @@ void connections_destroy(struct connections *set)
 {
     table_destroy(&set->by_number, destroy_node);
     table_destroy(&set->dialled, NULL);
+    census_destroy(&set->census);
 }

@@ -3,12 +3,15 @@
 #define LIMEN_NET_CONNECTION_H
 
 #include "base/table.h"
+#include "net/census.h"
 #include "net/loop.h"
 #include "net/wire.h"
 
 struct connections {
     struct loop *loop;
+    struct wire *wire;
     const struct wire_events *events;
+    struct census census;
     struct table by_number;
     struct table dialled; /* by listener, address and identity */
     uint64_t last_number;
@@ -16,13 +19,13 @@ struct connections {
 
 struct connection;
 
-MUST_CHECK bool connections_init(struct connections *set, struct loop *loop,
+MUST_CHECK bool connections_init(struct connections *set, struct loop *loop, struct wire *wire,
                                  const struct wire_events *events);
 
 /* Closes them all, with no events. */
 void connections_destroy(struct connections *set);
 
-/* Takes over `fd`. */
+/* Takes over `fd`, and closes it if it is over a limit. */
 void connections_accept(struct connections *set, const struct flow *flow, int fd);
 
 /* As the wire's connect(). */
@@ -33,6 +36,7 @@ MUST_CHECK bool connections_dial(struct connections *set, struct flow *flow,
 struct connection *connections_find(const struct connections *set, const struct flow *flow);
 
 MUST_CHECK bool connection_send(struct connection *connection, struct str bytes);
+void connection_cherish(struct connection *connection);
 struct str connection_proven_names(const struct connection *connection);
 
 #endif

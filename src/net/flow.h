@@ -5,6 +5,7 @@
 #define LIMEN_NET_FLOW_H
 
 #include "base/addr.h"
+#include "net/limits.h"
 #include "sip/message.h"
 
 enum {
@@ -19,6 +20,7 @@ struct listener {
     const char *host;        /* what Via and Contact call us */
     const char *media_host;  /* and what SDP does; IPv6 has no brackets */
     struct tls_context *tls; /* for TRANSPORT_TLS, in both directions */
+    struct limits limits;    /* its zone's */
     const char *declared_at; /* file:line */
 };
 

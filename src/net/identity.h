@@ -14,6 +14,7 @@ enum {
 struct identity {
     struct str name; /* a domain, or an address for a far end that has no name */
     bool allows_wildcards;
+    bool takes_legacy_cipher;
 };
 
 /* Writes the certificate's SIP identities in lower case, separated by spaces. */

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#define LONG_TURN ((millis)250)
+
 static void wake_up(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what, (void)argument;
@@ -38,9 +40,12 @@ bool loop_run(struct loop *loop)
     while (!loop->is_stopping) {
         millis idle = timers_idle_time(timers);
         struct timeval timeout = {.tv_sec = idle / 1000, .tv_usec = idle % 1000 * 1000};
+        loop->runtime->first_woken = 0;
         if (evtimer_add(loop->alarm, &timeout) != 0 || event_base_loop(loop->base, EVLOOP_ONCE) < 0)
             return false;
         runtime_read_clocks(loop->runtime);
+        bool was_slow = timers->now - loop->runtime->first_woken > LONG_TURN;
+        loop->is_overloaded = strain_is_too_much(&loop->strain, timers->now, was_slow);
         timers_advance(timers, timers->now);
     }
     return true;

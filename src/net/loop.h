@@ -5,12 +5,15 @@
 #include <event2/event.h>
 
 #include "base/runtime.h"
+#include "net/strain.h"
 
 struct loop {
     struct event_base *base;
     struct runtime *runtime; /* borrowed */
     struct event *alarm;
-    bool is_stopping; /* set it to make loop_run() return */
+    struct strain strain;
+    bool is_overloaded; /* its last turns took so long that all who wait are late */
+    bool is_stopping;   /* set it to make loop_run() return */
 };
 
 struct loop *loop_new(struct runtime *runtime);

@@ -6,6 +6,7 @@
 
 #include "net/connection.h"
 #include "net/socket.h"
+#include "net/strain.h"
 #include "net/stun.h"
 
 enum {
@@ -20,6 +21,7 @@ struct port {
     int fd;
     struct event *watch;
     struct timer pause;
+    struct strain strain;
 };
 
 struct datagram {
@@ -81,6 +83,14 @@ static struct str proven_names(struct wire *wire, const struct flow *flow)
     return connection ? connection_proven_names(connection) : STR_NONE;
 }
 
+static void cherish(struct wire *wire, const struct flow *flow)
+{
+    struct connection *connection =
+        flow->connection ? connections_find(&ports_of(wire)->connections, flow) : NULL;
+    if (connection)
+        connection_cherish(connection);
+}
+
 static void deliver_datagram(const struct port *port, struct datagram *datagram, size_t length)
 {
     struct sip_msg msg;
@@ -103,7 +113,7 @@ static void deliver_datagram(const struct port *port, struct datagram *datagram,
 static void on_datagrams(evutil_socket_t fd, short what, void *argument)
 {
     (void)what;
-    const struct port *port = argument;
+    struct port *port = argument;
     struct datagram *datagrams = port->ports->datagrams;
     runtime_read_clocks(port->ports->loop->runtime);
 
@@ -116,6 +126,10 @@ static void on_datagrams(evutil_socket_t fd, short what, void *argument)
                                              .msg_iovlen = 1};
     }
     int count = recvmmsg(fd, headers, DATAGRAMS_AT_ONCE, 0, NULL);
+    port->ports->wire.is_overloaded =
+        strain_is_too_much(&port->strain, port->ports->loop->runtime->timers.now,
+                           count == DATAGRAMS_AT_ONCE && socket_has_long_queue(fd)) ||
+        port->ports->loop->is_overloaded;
     for (int i = 0; i < count; i++)
         deliver_datagram(port, &datagrams[i], headers[i].msg_len);
 }
@@ -131,8 +145,7 @@ static void resume_accepting(struct timer *timer)
 static void pause_accepting(struct port *port, int cause)
 {
     struct runtime *runtime = port->ports->loop->runtime;
-    log_error(runtime->log, "cannot accept connections in zone \"%s\": %s", port->listener->zone,
-              strerror(cause));
+    RUNTIME_TROUBLE(runtime, TROUBLE_DESCRIPTORS, strerror(cause));
     if (event_del(port->watch) == 0)
         timer_start(&runtime->timers, &port->pause, ACCEPT_PAUSE, resume_accepting);
 }
@@ -176,10 +189,10 @@ struct ports *ports_open(struct loop *loop, const struct listener *listeners, si
                          const struct wire_events *events, struct error *error)
 {
     struct ports *ports = calloc(1, sizeof *ports + count * sizeof(struct port));
-    bool ok =
-        (ports && connections_init(&ports->connections, loop, events)) || FAIL_NO_MEMORY(error);
+    bool ok = (ports && connections_init(&ports->connections, loop, &ports->wire, events)) ||
+              FAIL_NO_MEMORY(error);
     if (ok) {
-        ports->wire = (struct wire){transmit, is_open, connect_flow, proven_names};
+        ports->wire = (struct wire){transmit, is_open, connect_flow, proven_names, cherish, false};
         ports->loop = loop;
         ports->events = events;
     }

@@ -1,12 +1,14 @@
 #include "net/socket.h"
 
 #include <errno.h>
+#include <linux/sock_diag.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <unistd.h>
 
 enum {
-    RECEIVE_BUFFER_BYTES = 4 << 20, /* the kernel caps it at net.core.rmem_max */
+    RECEIVE_BUFFER_BYTES = 4 << 20, /* without privilege the kernel caps it at net.core.rmem_max */
+    LONG_QUEUE_BYTES = 2 << 20,     /* as the kernel counts: about a thousand messages */
     BACKLOG = 4096,
     SILENT_SECONDS_BEFORE_PROBE = 120,
 };
@@ -51,7 +53,9 @@ static bool tune_stream(int fd)
 int socket_bind_datagram(const struct addr *local)
 {
     int fd = open_socket(local, SOCK_DGRAM);
-    return keep_if(fd >= 0 && set_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES) &&
+    return keep_if(fd >= 0 &&
+                       (set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES) ||
+                        set_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES)) &&
                        bind_to(fd, local),
                    fd);
 }
@@ -112,4 +116,14 @@ struct addr socket_way_out(const struct addr *remote)
         own = (struct addr){0};
     close(fd);
     return own;
+}
+
+bool socket_has_long_queue(int fd)
+{
+    uint32_t memory[SK_MEMINFO_VARS];
+    socklen_t length = sizeof memory;
+    if (getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &length) != 0)
+        return false;
+    uint32_t waiting = memory[SK_MEMINFO_RMEM_ALLOC];
+    return waiting > memory[SK_MEMINFO_RCVBUF] / 2 || waiting > LONG_QUEUE_BYTES;
 }

@@ -16,4 +16,7 @@ int socket_connect(const struct addr *local, const struct addr *remote);
  * route. Nothing is sent. */
 struct addr socket_way_out(const struct addr *remote);
 
+/* Whether so much waits to be read that it will be late, or lost. */
+bool socket_has_long_queue(int fd);
+
 #endif

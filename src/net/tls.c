@@ -13,6 +13,9 @@
 /* For TLS 1.2. Those of TLS 1.3 are all fit for use. */
 #define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
 
+/* TLS_RSA_WITH_AES_128_CBC_SHA (RFC 3261 section 26.2.1), as the last resort. */
+#define WITH_LEGACY_CIPHER CIPHERS ":AES128-SHA"
+
 struct tls_context {
     SSL_CTX *openssl;
     enum client_certificate client_certificate;
@@ -64,14 +67,14 @@ static bool load_trust(SSL_CTX *openssl, const struct tls_settings *settings, st
 }
 
 /* Sessions are never resumed, so every connection shows its certificate to today's trust. */
-static bool set_protocol(SSL_CTX *openssl, struct error *error)
+static bool set_protocol(SSL_CTX *openssl, const char *ciphers, struct error *error)
 {
     SSL_CTX_set_options(openssl, SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_NO_RENEGOTIATION |
                                      SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_NO_TICKET);
     SSL_CTX_set_mode(openssl, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
     SSL_CTX_set_session_cache_mode(openssl, SSL_SESS_CACHE_OFF);
     if (SSL_CTX_set_min_proto_version(openssl, TLS1_2_VERSION) != 1 ||
-        SSL_CTX_set_cipher_list(openssl, CIPHERS) != 1 || SSL_CTX_set_num_tickets(openssl, 0) != 1)
+        SSL_CTX_set_cipher_list(openssl, ciphers) != 1 || SSL_CTX_set_num_tickets(openssl, 0) != 1)
         return FAIL(error, "this OpenSSL lacks TLS 1.2 or its modern cipher suites");
     return true;
 }
@@ -94,7 +97,9 @@ static bool configure(SSL_CTX *openssl, const struct tls_settings *settings, str
     return is_readable("certificate", settings->certificate, error) &&
            is_readable("key", settings->key, error) &&
            is_readable("CA file", settings->ca, error) &&
-           is_readable("revocation list", settings->crl, error) && set_protocol(openssl, error) &&
+           is_readable("revocation list", settings->crl, error) &&
+           set_protocol(openssl, settings->takes_legacy_cipher ? WITH_LEGACY_CIPHER : CIPHERS,
+                        error) &&
            load_own_identity(openssl, settings, error) && load_trust(openssl, settings, error);
 }
 
@@ -147,9 +152,18 @@ static int admit_unproven(int verified, X509_STORE_CTX *chain)
     return 1;
 }
 
-SSL *tls_accept(struct tls_context *context)
+static SSL *new_session(struct tls_context *context, bool takes_legacy_cipher)
 {
     SSL *session = SSL_new(context->openssl);
+    if (!session || !takes_legacy_cipher || SSL_set_cipher_list(session, WITH_LEGACY_CIPHER) == 1)
+        return session;
+    SSL_free(session);
+    return NULL;
+}
+
+SSL *tls_accept(struct tls_context *context, bool takes_legacy_cipher)
+{
+    SSL *session = new_session(context, takes_legacy_cipher);
     if (session && context->client_certificate == CLIENT_CERTIFICATE_REQUIRED)
         SSL_set_verify(session, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
     else if (session && context->client_certificate != CLIENT_CERTIFICATE_NONE)
@@ -184,7 +198,7 @@ static bool name_server(SSL *session, struct str name)
 
 SSL *tls_dial(struct tls_context *context, const struct identity *identity)
 {
-    SSL *session = SSL_new(context->openssl);
+    SSL *session = new_session(context, identity->takes_legacy_cipher);
     if (!session)
         return NULL;
     SSL_set_verify(session, SSL_VERIFY_PEER, verify_server);

@@ -19,6 +19,7 @@ struct tls_settings {
     const char *ca;  /* NULL for the system's */
     const char *crl; /* NULL for none */
     enum client_certificate client_certificate;
+    bool takes_legacy_cipher;
 };
 
 /* Serves both directions. Sessions keep what they need, so it may be freed before them. */
@@ -34,7 +35,7 @@ int tls_days_left(const struct tls_context *context);
  */
 X509_STORE *tls_authority_load(const char *path);
 
-SSL *tls_accept(struct tls_context *context);
+SSL *tls_accept(struct tls_context *context, bool takes_legacy_cipher);
 
 /* The handshake fails unless the server proves `identity`, which must outlive the session. */
 SSL *tls_dial(struct tls_context *context, const struct identity *identity);

@@ -19,12 +19,25 @@ struct wire {
 
     /* The names that the far end has proved by certificate, for identity_is_among(). */
     struct str (*proven_names)(struct wire *wire, const struct flow *flow);
+
+    /* Someone we serve is on this flow, so its connection is not closed to make room. May be NULL.
+     */
+    void (*cherish)(struct wire *wire, const struct flow *flow);
+
+    bool is_overloaded; /* what is being received has had to wait too long */
+};
+
+/* What is known of a connection that is coming in, from its address alone. */
+struct expectation {
+    bool is_peer;
+    bool takes_legacy_cipher;
 };
 
 struct wire_events {
     /* The message may have a fault. It lives until the call returns. */
     void (*received)(void *owner, const struct flow *flow, const struct sip_msg *msg);
     void (*closed)(void *owner, uint64_t connection);
+    struct expectation (*expects)(void *owner, const struct flow *flow);
     void *owner;
 };
 

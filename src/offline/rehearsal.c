@@ -247,7 +247,7 @@ json_t *rehearse(struct config *config, const json_t *statement, enum rehearsal_
                  struct error *error)
 {
     struct rehearsal rehearsal = {
-        .wire = {transmit, is_open, connect_flow, proven_names},
+        .wire = {transmit, is_open, connect_flow, proven_names, NULL, false},
         .dns = {make_up_answer, have_nothing_open},
         .runtime = runtime_new(NULL),
         .scenario.time = world == WORLD_AS_IT_IS ? time(NULL) : fixed_time(),

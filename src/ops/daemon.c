@@ -12,6 +12,8 @@
 #include "ops/access.h"
 #include "ops/accounts.h"
 #include "ops/dialling.h"
+#include "ops/privileges.h"
+#include "ops/pruner.h"
 #include "ops/reloader.h"
 
 enum watch {
@@ -35,6 +37,7 @@ struct daemon {
     struct border *border;
     struct control *control;
     struct reloader *reloader;
+    struct pruner pruner;
     struct event *watches[WATCH_COUNT];
 };
 
@@ -102,11 +105,19 @@ static bool open_site(struct daemon *daemon, const char *site_file, struct error
     if (!daemon->config)
         return false;
     struct site *site = daemon->config->site;
+    raise_descriptor_limit(daemon->log);
     daemon->ports =
         ports_open(daemon->loop, site->listeners, site->listener_count, &daemon->events, error);
     if (daemon->ports)
         daemon->dns = dns_ares_open(daemon->loop, site->name_servers, error);
     return daemon->dns != NULL;
+}
+
+static bool settle_down(struct daemon *daemon, struct error *error)
+{
+    if (!privileges_drop(daemon->config->site, error))
+        return false;
+    return log_start(daemon->log) || FAIL(error, "cannot start the log's thread");
 }
 
 static bool open_store(struct daemon *daemon, struct error *error)
@@ -162,11 +173,13 @@ static bool serve(struct daemon *daemon, struct error *error)
     json_t *warnings = config_warnings(daemon->config);
     log_warnings(daemon->log, warnings);
     json_decref(warnings);
-    raise_descriptor_limit(daemon->log);
     for (size_t i = 0; i < site->listener_count; i++)
         log_info(daemon->log, "zone \"%s\" listens on %s", site->listeners[i].zone,
                  listener_text(&site->listeners[i]).text);
     trunks_update(&daemon->border->trunks);
+    pruner_start(&daemon->pruner, &daemon->border->router);
+    if (geteuid() == 0)
+        log_warning(daemon->log, "running as root; run_as in the site file names a user to become");
     log_info(daemon->log, "limen " PACKAGE_VERSION " is ready");
     if (!loop_run(daemon->loop))
         return FAIL(error, "the event loop failed");
@@ -176,6 +189,7 @@ static bool serve(struct daemon *daemon, struct error *error)
 
 static void stop(struct daemon *daemon)
 {
+    pruner_stop(&daemon->pruner);
     if (daemon->store)
         store_settle(daemon->store);
     reloader_free(daemon->reloader);
@@ -203,8 +217,9 @@ bool daemon_run(const char *site_file, struct error *error)
 {
     struct daemon daemon = {0};
     bool ok = start_loop(&daemon, error) && open_site(&daemon, site_file, error) &&
-              open_store(&daemon, error) && open_border(&daemon, site_file, error) &&
-              watch_events(&daemon, error) && serve(&daemon, error);
+              settle_down(&daemon, error) && open_store(&daemon, error) &&
+              open_border(&daemon, site_file, error) && watch_events(&daemon, error) &&
+              serve(&daemon, error);
     stop(&daemon);
     return ok;
 }

@@ -72,6 +72,12 @@ void explain_put_verdict(struct buf *out, const struct verdict *verdict)
     buf_put_char(out, ')');
 }
 
+static bool is_secret(const struct condition *condition)
+{
+    enum sip_header_id id = sip_header_named(condition->header);
+    return id == SIP_H_AUTHORIZATION || id == SIP_H_PROXY_AUTHORIZATION;
+}
+
 static void put_mismatch(struct buf *out, const struct condition *condition, struct facts *facts)
 {
     struct str value = condition->fact == FACT_HEADER
@@ -81,6 +87,8 @@ static void put_mismatch(struct buf *out, const struct condition *condition, str
     buf_put_text(out, " is ");
     if (fact_type(condition->fact) == FACT_TYPE_BOOLEAN)
         buf_put_text(out, value.ptr ? "true" : "false");
+    else if (value.ptr && is_secret(condition))
+        buf_put_text(out, "present");
     else if (value.ptr)
         put_quoted(out, value);
     else

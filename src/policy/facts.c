@@ -177,6 +177,10 @@ static struct str proven(struct facts *facts, enum fact fact)
         return truth(is_own_aor(question));
     case FACT_IDENTITY:
         return question->proven_names.len > 0 ? question->proven_names : STR_NONE;
+    case FACT_FROM_CERTIFIED:
+        return truth(identity_is_among(
+            &(struct identity){.name = sip_host_trimmed(question->msg->from.uri.host)},
+            question->proven_names));
     case FACT_FLOOR:
         return str_from(security_floor_name(question->floor));
     case FACT_BODY_SIGNED:
@@ -279,6 +283,7 @@ static const struct {
     [FACT_AUTH_USER] = {"auth_user", proven, FACT_TYPE_TEXT},
     [FACT_OWN_AOR] = {"own_aor", proven, FACT_TYPE_BOOLEAN},
     [FACT_IDENTITY] = {"identity", proven, FACT_TYPE_TEXT},
+    [FACT_FROM_CERTIFIED] = {"from_certified", proven, FACT_TYPE_BOOLEAN},
     [FACT_FLOOR] = {"floor", proven, FACT_TYPE_TEXT},
     [FACT_BODY_SIGNED] = {"body_signed", proven, FACT_TYPE_BOOLEAN},
     [FACT_DEPTH] = {"depth", of_the_parent, FACT_TYPE_INTEGER},

@@ -29,6 +29,7 @@ enum fact {
     FACT_AUTH_USER,
     FACT_OWN_AOR,
     FACT_IDENTITY, /* several names, separated by spaces */
+    FACT_FROM_CERTIFIED,
     FACT_FLOOR,
     FACT_BODY_SIGNED,
     FACT_DEPTH,

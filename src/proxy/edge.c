@@ -141,7 +141,7 @@ static void confirm(struct branch *branch, const struct sip_msg *answer, bool is
     }
     *confirmation = (struct confirmation){
         .update = {.edit = edit, .done = done},
-        .contacts = {search->hunt.inbound.msg, *from, router->wire,
+        .contacts = {search->hunt.inbound.msg, *from, router->wire, router->runtime,
                      runtime_unix_time(router->runtime),
                      link_zone(from, router_site(router))->keep_alive, true, granted,
                      sip_lists(answer, SIP_H_REQUIRE, STR("outbound"))},

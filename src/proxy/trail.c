@@ -178,8 +178,8 @@ bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct sea
     enum sip_method method = request->method;
     if (!seal->is_call && method != SIP_SUBSCRIBE && method != SIP_NOTIFY && method != SIP_REFER)
         return false;
-    if (seal->trail <= proxy->first_trail)
-        return true;
+    if (seal->trail <= proxy->first_trail) /* a trail has its own time, which no clock step moves */
+        return seal->expires > runtime_unix_time(proxy->router->runtime);
 
     struct trail *trail = find(proxy, seal->trail);
     bool is_notifier = !seal->is_call && !seal->is_from_caller && method == SIP_NOTIFY;

@@ -122,8 +122,7 @@ static struct sip_reply compose(struct proxy *proxy, const struct passage *passa
         return dialect_sips_not_allowed(link_dialect(passage->from, router_site(proxy->router)));
 
     /* A proxy before us that holds a grant for that side answers for its Contact. */
-    bool is_proxied =
-        party_may_be_proxy(&passage->from->party) && sip_count_items(msg, SIP_H_VIA) > 1;
+    bool is_proxied = party_may_be_proxy(&passage->from->party) && msg->via_count > 1;
     if (!is_proxied && security_weakens_target(&passage->from->guard, msg))
         return SIP_REPLY_BECAUSE(400, "A SIPS Dialog Needs A SIPS Contact");
     struct sip_reply refusal =

@@ -31,7 +31,9 @@ static void done(struct location_update *update, enum update_outcome outcome,
 {
     struct registration *registration = CONTAINER_OF(update, struct registration, update);
     if (outcome == UPDATE_FAILED)
-        registration->refusal = SIP_REPLY_BECAUSE(500, "The Binding Could Not Be Stored");
+        registration->refusal = (struct sip_reply){.status = 500,
+                                                   .reason = STR("The Binding Could Not Be Stored"),
+                                                   .content.headers = STR("Retry-After: 30\r\n")};
 
     if (registration->refusal.status)
         server_txn_respond(registration->txn, &registration->refusal);
@@ -63,7 +65,7 @@ void registrar_accept(struct router *router, struct server_txn *txn, const struc
     }
     *registration = (struct registration){
         .update = {.edit = edit, .done = done},
-        .contacts = {server_txn_request(txn), *from, router->wire,
+        .contacts = {server_txn_request(txn), *from, router->wire, router->runtime,
                      runtime_unix_time(router->runtime), zone->keep_alive, false, granted,
                      registration_uses_outbound(server_txn_request(txn))},
         .router = router,

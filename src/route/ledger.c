@@ -107,20 +107,22 @@ void ledger_add(struct router *router, const struct call_record *record)
     if (!router->store || !history->storage)
         return;
     if (!timer_is_running(&router->ledger_timer)) {
-        router->ledger = change_new(DATABASE_MAIN);
+        router->ledger = change_dispensable(change_new(DATABASE_MAIN));
         timer_start(&router->runtime->timers, &router->ledger_timer, FLUSH_DELAY, on_flush_due);
     }
 
     BUF_LOCAL(silence, 2 * NAME_SIZE);
-    change_add(router->ledger,
-               SQL(INSERT_CALL, SQL_TEXT(history->call_id), SQL_TEXT(history->parent_call_id),
-                   SQL_TEXT(history->caller), SQL_TEXT(history->callee), SQL_TEXT(history->rule),
-                   SQL_NUMBER(history->started_at),
-                   number_if(history->answered_at, history->answered_at),
-                   SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
-                   SQL_STRING(record->ended_by), SQL_TEXT(record->reason),
-                   SQL_TEXT(put_silence(&silence, record)), SQL_TEXT(record->callee.call_id),
-                   SIDE_VALUES(record, &record->caller), SIDE_VALUES(record, &record->callee)));
+    BUF_LOCAL(reason, 4 * NAME_SIZE);
+    buf_put_harmless(&reason, str_head(record->reason, NAME_SIZE));
+    change_add(
+        router->ledger,
+        SQL(INSERT_CALL, SQL_TEXT(history->call_id), SQL_TEXT(history->parent_call_id),
+            SQL_TEXT(history->caller), SQL_TEXT(history->callee), SQL_TEXT(history->rule),
+            SQL_NUMBER(history->started_at), number_if(history->answered_at, history->answered_at),
+            SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
+            SQL_STRING(record->ended_by), SQL_TEXT(reason.len > 0 ? buf_str(&reason) : STR_NONE),
+            SQL_TEXT(put_silence(&silence, record)), SQL_TEXT(record->callee.call_id),
+            SIDE_VALUES(record, &record->caller), SIDE_VALUES(record, &record->callee)));
 }
 
 void ledger_flush(struct router *router)
@@ -129,6 +131,6 @@ void ledger_flush(struct router *router)
         return;
     timer_stop(&router->ledger_timer);
     if (!store_submit(router->store, router->ledger, NULL, NULL))
-        log_error(router->runtime->log, "the records of some calls cannot be written");
+        RUNTIME_TROUBLE(router->runtime, TROUBLE_RECORDS, "calls");
     router->ledger = NULL;
 }

@@ -5,7 +5,8 @@
 #include "policy/explain.h"
 
 enum {
-    RULES_RECORDED = 50
+    RULES_RECORDED = 50,
+    LONGEST_TARGET = 2048
 };
 
 /* SQLite takes the object apart, so that its keys are the one list of what a decision has. */
@@ -31,12 +32,24 @@ static json_t *unless_empty(const char *text)
     return json_c_text(text[0] ? text : NULL);
 }
 
-static struct str target_of(const struct question *question)
+static const struct sip_uri *target_of(const struct question *question)
 {
     if (question->target)
-        return question->target->text;
+        return question->target;
     const struct sip_msg *msg = question->msg;
-    return msg->method == SIP_REGISTER || !msg->is_request ? msg->to.uri.text : msg->uri.text;
+    return msg->method == SIP_REGISTER || !msg->is_request ? &msg->to.uri : &msg->uri;
+}
+
+/* Without any password. */
+static struct str put_target(struct buf *out, const struct question *question)
+{
+    const struct sip_uri *uri = target_of(question);
+    struct str text = uri->text;
+    struct str user = uri->password.ptr ? str_cut(&text, '@') : STR_NONE;
+    if (user.ptr)
+        BUF_PUT(out, str_head(user, user.len - uri->password.len - 1), "@");
+    buf_put_str(out, str_head(text, LONGEST_TARGET));
+    return buf_str(out);
 }
 
 json_t *record_describe(const struct router *router, const struct question *question,
@@ -47,6 +60,7 @@ json_t *record_describe(const struct router *router, const struct question *ques
     const struct rule *rule = ruling->rule;
     unsigned status = ruling->verdict->status;
     BUF_LOCAL(source, ADDR_TEXT_SIZE);
+    BUF_LOCAL(target, 2 * LONGEST_TARGET);
     addr_put(&source, &question->from->flow.remote);
 
     /* clang-format off */
@@ -55,7 +69,7 @@ json_t *record_describe(const struct router *router, const struct question *ques
         "cause", cause_name(question->cause),
         "floor", security_floor_name(question->floor),
         "hop", party ? security_name(question->hop) : NULL,
-        "target", json_text(target_of(question)),
+        "target", json_text(put_target(&target, question)),
         "verdict", verdict_name(ruling->verdict->kind),
         "rule", json_c_text(rule ? rule->name : NULL),
         "location", json_c_text(rule ? rule->location : NULL),
@@ -97,6 +111,8 @@ static void log_downgrade(struct log *log, const struct question *question,
                           const struct ruling *ruling)
 {
     BUF_LOCAL(what, 64);
+    BUF_LOCAL(target, 2 * LONGEST_TARGET);
+    put_target(&target, question);
     if (cause_is_of_media(question->cause))
         buf_put_text(&what, question->cause == CAUSE_MEDIA ? "from SRTP to RTP"
                                                            : "of an SRTP key to a clear hop");
@@ -104,7 +120,7 @@ static void log_downgrade(struct log *log, const struct question *question,
         BUF_PUT(&what, "from ", security_floor_name(question->floor), " to ",
                 security_name(question->hop));
     log_info(log, "call %.*s: downgrade %s for %.*s %s by rule \"%s\" (%s)",
-             STR_ARG(call_id_of(question)), buf_text(&what), STR_ARG(target_of(question)),
+             STR_ARG(call_id_of(question)), buf_text(&what), STR_ARG(buf_str(&target)),
              verdict_permits(ruling->verdict) ? "allowed" : "denied", ruling->rule->name,
              ruling->rule->location);
 }

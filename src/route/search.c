@@ -148,9 +148,13 @@ static struct sip_reply start_group(struct search *search, struct target *group[
 {
     uint32_t breadth =
         sip_leading_number(search->hunt.inbound.msg->first[SIP_H_MAX_BREADTH], WIDEST);
-    breadth = breadth < WIDEST ? breadth : WIDEST;
-    if (breadth < count)
+    const struct flow *sender = &search_sender(search)->flow;
+    uint32_t allowed = sender->listener->limits.fork_breadth;
+    breadth = breadth < allowed ? breadth : allowed;
+    if (breadth < count) {
+        RUNTIME_TROUBLE(runtime_of(search), TROUBLE_FORK_BREADTH, flow_text(sender).text);
         return SIP_REPLY_BECAUSE(440, "Max-Breadth Exceeded");
+    }
     search->has_rung = false;
     for (size_t i = 0; i < count; i++)
         if (!start_branch(search, group[i], breadth / (uint32_t)count))

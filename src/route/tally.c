@@ -33,6 +33,6 @@ void tally_flush(struct router *router)
                                SQL_NUMBER(runtime_unix_time(router->runtime))));
         rule->unwritten_refusals = 0;
     }
-    if (change && !store_submit(router->store, change, NULL, NULL))
-        log_warning(router->runtime->log, "some refusals of strangers were not counted");
+    if (change && !store_submit(router->store, change_dispensable(change), NULL, NULL))
+        RUNTIME_TROUBLE(router->runtime, TROUBLE_RECORDS, "refusals of strangers");
 }

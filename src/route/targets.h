@@ -7,7 +7,7 @@
 #include "sip/write.h"
 
 enum {
-    MOST_TARGETS = 32
+    MOST_TARGETS = 60
 };
 
 struct target {

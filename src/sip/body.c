@@ -6,10 +6,6 @@
 
 #define SDP_TYPE STR("application/sdp")
 
-enum {
-    DEEPEST_NESTING = 4
-};
-
 static bool is_encrypted(struct str type)
 {
     return media_type_is(type, STR("application/pkcs7-mime")) ||
@@ -21,8 +17,8 @@ static bool is_encrypted(struct str type)
 static struct sip_body survey(struct str type, struct str text)
 {
     struct sip_body body = {0};
-    struct multipart open[DEEPEST_NESTING];
-    bool is_signed[DEEPEST_NESTING + 1] = {false};
+    struct multipart open[SIP_DEEPEST_NESTING + 1];
+    bool is_signed[SIP_DEEPEST_NESTING + 2] = {false};
     size_t depth = 0;
     for (struct body_part part;;
          type = sip_block_value(part.headers, STR("Content-Type")), text = part.content) {
@@ -30,12 +26,15 @@ static struct sip_body survey(struct str type, struct str text)
             if (body.sdp.ptr)
                 body.has_another = true;
             else
-                body = (struct sip_body){.sdp = text, .is_sealed = is_signed[depth]};
+                body = (struct sip_body){
+                    .sdp = text, .is_sealed = is_signed[depth], .depth = body.depth};
         } else if (is_encrypted(type)) {
             body.is_sealed |= !body.sdp.ptr;
-        } else if (depth < DEEPEST_NESTING && multipart_open(&open[depth], type, text)) {
+        } else if (multipart_open(&open[depth], type, text)) {
             is_signed[depth + 1] = is_signed[depth] || media_type_is(type, STR("multipart/signed"));
             depth++;
+            body.depth = depth > body.depth ? depth : body.depth;
+            depth -= depth > SIP_DEEPEST_NESTING;
         }
         while (depth > 0 && !multipart_next(&open[depth - 1], &part))
             depth--;
@@ -56,9 +55,15 @@ struct str sip_sdp_in(const struct sip_content *content)
     return sip_body_of(content).sdp;
 }
 
+struct sip_body sip_body_in(const struct sip_msg *msg)
+{
+    return msg->body.len > 0 ? survey(msg->first[SIP_H_CONTENT_TYPE], msg->body)
+                             : (struct sip_body){0};
+}
+
 struct str sip_sdp_of(const struct sip_msg *msg)
 {
-    return msg->body.len > 0 ? survey(msg->first[SIP_H_CONTENT_TYPE], msg->body).sdp : STR_NONE;
+    return sip_body_in(msg).sdp;
 }
 
 bool sip_may_negotiate(const struct sip_msg *msg)

@@ -4,13 +4,19 @@
 
 #include "sip/write.h"
 
+enum {
+    SIP_DEEPEST_NESTING = 8
+};
+
 struct sip_body {
     struct str sdp;   /* the body itself or one of its parts; absent if there is none */
     bool has_another; /* SDP */
     bool is_sealed; /* the SDP is signed; or there is none to be seen, and something is encrypted */
+    size_t depth;   /* of its multiparts; past the deepest that is read, one more than that */
 };
 
 struct sip_body sip_body_of(const struct sip_content *content);
+struct sip_body sip_body_in(const struct sip_msg *msg);
 
 static inline struct sip_content sip_content_of(const struct sip_msg *msg)
 {

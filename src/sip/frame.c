@@ -30,15 +30,16 @@ static struct sip_fault read_content_length(struct str head, uint64_t *length)
 }
 
 /* Sets `expected` once the head is whole. */
-static struct sip_frame measure(struct sip_framer *framer, char *data, size_t length)
+static struct sip_frame measure(struct sip_framer *framer, char *data, size_t length,
+                                size_t longest)
 {
     struct sip_frame incomplete = {.kind = SIP_FRAME_INCOMPLETE};
-    struct str window = str_head((struct str){data, length}, SIP_MAX_MESSAGE);
+    struct str window = str_head((struct str){data, length}, longest);
     size_t head_length = sip_head_length(window, framer->searched);
     if (head_length == 0) {
         /* The "\n\r\n" that ends the head may have begun to arrive. */
         framer->searched = window.len > 2 ? window.len - 2 : 0;
-        return window.len == SIP_MAX_MESSAGE ? broken(window.len, too_large) : incomplete;
+        return window.len == longest ? broken(window.len, too_large) : incomplete;
     }
 
     uint64_t body_length = 0;
@@ -46,13 +47,14 @@ static struct sip_frame measure(struct sip_framer *framer, char *data, size_t le
     struct sip_fault fault = read_content_length(str_head(window, head_length), &body_length);
     if (fault.status)
         return broken(head_length, fault);
-    if (body_length > SIP_MAX_MESSAGE - head_length)
+    if (body_length > longest - head_length)
         return broken(head_length, too_large);
     framer->expected = head_length + body_length;
     return incomplete;
 }
 
-struct sip_frame sip_frame_next(struct sip_framer *framer, char *data, size_t length)
+struct sip_frame sip_frame_next(struct sip_framer *framer, char *data, size_t length,
+                                size_t longest)
 {
     if (length > 0 && data[0] == '\r')
         return (struct sip_frame){.kind = SIP_FRAME_FILLER, .length = 1};
@@ -61,7 +63,7 @@ struct sip_frame sip_frame_next(struct sip_framer *framer, char *data, size_t le
 
     struct sip_frame frame = {.kind = SIP_FRAME_INCOMPLETE};
     if (framer->expected == 0)
-        frame = measure(framer, data, length);
+        frame = measure(framer, data, length, longest);
     if (framer->expected > 0 && length >= framer->expected) {
         frame = (struct sip_frame){.kind = SIP_FRAME_MESSAGE, .length = framer->expected};
         *framer = (struct sip_framer){0};

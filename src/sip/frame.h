@@ -25,7 +25,9 @@ struct sip_framer {
     bool after_line_end;
 };
 
-/* Looks at the start of what has arrived. May unfold a head in place. */
-struct sip_frame sip_frame_next(struct sip_framer *framer, char *data, size_t length);
+/* Looks at the start of what has arrived. May unfold a head in place. A message over `longest` is
+ * broken. */
+struct sip_frame sip_frame_next(struct sip_framer *framer, char *data, size_t length,
+                                size_t longest);
 
 #endif

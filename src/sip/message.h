@@ -37,6 +37,8 @@ struct sip_msg {
     uint32_t cseq;
     int max_forwards; /* -1 if there is none */
 
+    size_t header_count;
+    size_t via_count;
     struct str headers;
     struct str body;
     struct str first[SIP_HEADER_ID_COUNT]; /* the value of each header's first line */

@@ -69,7 +69,7 @@ static void parse_request_line(struct sip_msg *msg, struct str line)
 static void index_headers(struct sip_msg *msg)
 {
     struct str block = msg->headers;
-    for (struct sip_header header; sip_header_next(&block, &header);) {
+    for (struct sip_header header; sip_header_next(&block, &header); msg->header_count++) {
         if (header.name.len == 0)
             bad_message(msg, "Malformed Header Line");
         else if (msg->first[header.id].ptr)
@@ -100,7 +100,8 @@ static void parse_vias(struct sip_msg *msg)
     struct str item;
     struct sip_cursor cursor = sip_cursor(msg, SIP_H_VIA);
     bool valid = sip_next_item(&cursor, &item) && sip_via_parse(item, &msg->via);
-    for (struct sip_via lower; valid && sip_next_item(&cursor, &item);)
+    msg->via_count = 1;
+    for (struct sip_via lower; valid && sip_next_item(&cursor, &item); msg->via_count++)
         valid = sip_via_parse(item, &lower);
     if (!valid)
         bad_header(msg, "Malformed", SIP_H_VIA);

@@ -56,6 +56,12 @@ struct media_settings {
     const char *declared_at;
 };
 
+/* How long history is kept, in seconds; 0 for ever. */
+struct retention {
+    int64_t calls;
+    int64_t decisions;
+};
+
 struct login {
     struct str user;
     struct str password;
@@ -65,6 +71,7 @@ struct zone {
     const char *name;
     struct timing timing;
     struct caps user_caps;
+    struct limits limits;
     struct manners manners;
     bool anchors_media;
     uint32_t min_expires; /* of a binding, in seconds */
@@ -119,6 +126,9 @@ struct site {
     struct signer *signer; /* owned; may be NULL */
     struct numbering numbering;
     struct media_settings media;
+    struct retention retention;
+    const char *run_as; /* NULL to stay who we are */
+    const char *run_as_declared_at;
     const char *name_servers; /* comma-separated; NULL for the system's */
     const char *name_servers_declared_at;
     struct str *domains;

@@ -25,6 +25,13 @@ void change_free(struct change *change)
     free(change);
 }
 
+struct change *change_dispensable(struct change *change)
+{
+    if (change)
+        change->is_dispensable = true;
+    return change;
+}
+
 static bool add_statement(struct change *change, struct sql sql)
 {
     struct statement *statement = arena_alloc(
@@ -40,6 +47,7 @@ static bool add_statement(struct change *change, struct sql sql)
     }
     statement->sql = (struct sql){sql.text, statement->values, sql.value_count};
     list_append(&change->statements, &statement->node);
+    change->weight++;
     return true;
 }
 

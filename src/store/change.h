@@ -15,6 +15,8 @@ struct change {
     enum database_kind database;
     struct arena arena;
     struct list statements;
+    size_t weight; /* its statements */
+    bool is_dispensable;
     bool is_incomplete; /* for want of memory */
     bool is_refused;    /* by the database, and trying again would not help */
     bool is_committed;
@@ -25,6 +27,9 @@ struct change {
 /* NULL without memory, which the functions that take a change accept. */
 struct change *change_new(enum database_kind database);
 void change_free(struct change *change);
+
+/* It is refused sooner than others when the database is behind. Returns it. */
+struct change *change_dispensable(struct change *change);
 
 void change_add(struct change *change, struct sql sql);
 

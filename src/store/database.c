@@ -15,6 +15,9 @@ enum {
     BUSY_MILLIS = 2000,
     CACHED_STATEMENTS = 32,
     MOST_COLUMNS = 32,
+    CHECKPOINT_PAGES = 1000,
+    HELD_UP_PAGES = 4000,
+    LARGEST_EXAMINED = 256 << 20, /* bytes: about a second's reading */
 };
 
 /* synchronous=FULL is what makes a commit outlast a power cut. */
@@ -29,6 +32,7 @@ static const char *const migration_folders[DATABASE_KIND_COUNT] = {
 struct database {
     sqlite3 *sqlite;
     struct path path;
+    bool has_long_reader;
     struct {
         const char *text;
         sqlite3_stmt *statement;
@@ -192,6 +196,21 @@ static bool make_private(const char *path, struct error *error)
     return ok;
 }
 
+/* As SQLite would by itself, but this sees how far it got. */
+static int checkpoint(void *owner, sqlite3 *sqlite, const char *name, int pages)
+{
+    int written = 0;
+    if (pages >= CHECKPOINT_PAGES)
+        sqlite3_wal_checkpoint_v2(sqlite, name, SQLITE_CHECKPOINT_PASSIVE, &pages, &written);
+    ((struct database *)owner)->has_long_reader = pages - written >= HELD_UP_PAGES;
+    return SQLITE_OK;
+}
+
+bool database_has_long_reader(const struct database *database)
+{
+    return database->has_long_reader;
+}
+
 static bool connect_file(struct database *database, enum database_kind kind,
                          enum database_access access, struct error *error)
 {
@@ -214,6 +233,7 @@ static bool connect_file(struct database *database, enum database_kind kind,
     int keep_journal = kind == DATABASE_MAIN;
     if (sqlite3_file_control(database->sqlite, NULL, SQLITE_FCNTL_PERSIST_WAL, &keep_journal))
         return fail(database, error);
+    sqlite3_wal_hook(database->sqlite, checkpoint, database);
     return run_script(database, WRITER_SETTINGS, error) && migrate(database, kind, version, error);
 }
 
@@ -234,6 +254,33 @@ struct database *database_open(const char *main_path, enum database_kind kind,
         return database;
     database_close(database);
     return NULL;
+}
+
+static bool is_ok(void *owner, const struct sql_value columns[], struct error *error)
+{
+    const struct database *database = owner;
+    return str_equal(columns[0].text, STR("ok")) ||
+           FAIL(error, "%s is damaged; restore it from a backup, or move it away",
+                database->path.text);
+}
+
+/* A larger one would hold up the start, and its bindings are all read before anything is written.
+ */
+bool database_examine(const char *main_path, enum database_kind kind, struct error *error)
+{
+    struct path path;
+    struct stat file;
+    if (!database_path(main_path, kind, &path, error))
+        return false;
+    if (stat(path.text, &file) != 0 || file.st_size == 0)
+        return true;
+
+    struct database *database = database_open(main_path, kind, DATABASE_READ, error);
+    bool is_sound = database && (file.st_size > LARGEST_EXAMINED ||
+                                 database_query(database, SQL_PLAIN("PRAGMA quick_check(1)"), is_ok,
+                                                database, error));
+    database_close(database);
+    return is_sound;
 }
 
 void database_close(struct database *database)

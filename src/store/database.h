@@ -48,6 +48,13 @@ MUST_CHECK bool database_path(const char *main_path, enum database_kind kind, st
 /* A file that is not Limen's, or is from a later version, is refused and left as it is. */
 struct database *database_open(const char *main_path, enum database_kind kind,
                                enum database_access access, struct error *error);
+/* Reads a file through, and changes nothing. False if it is damaged, or would be refused. */
+MUST_CHECK bool database_examine(const char *main_path, enum database_kind kind,
+                                 struct error *error);
+
+/* Whether, at the last commit, someone's open transaction had let the journal grow large. */
+bool database_has_long_reader(const struct database *database);
+
 void database_close(struct database *database);
 
 /* The columns live until it returns. Returning false, with `error` set, stops the query. */

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 enum {
-    MOST_WAITING = 200000,
+    MOST_WAITING = 400000 /* statements */,
     RETRY_SECONDS = 1
 };
 
@@ -26,7 +26,9 @@ struct store {
     bool has_writer;
     struct database *databases[DATABASE_KIND_COUNT];
     struct list to_retry;
+    struct timespec retry_at;
     bool is_failing;
+    bool has_long_reader;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;
@@ -63,6 +65,18 @@ static bool commit(struct store *store, enum database_kind kind, struct list *gr
     return !has_begun || database_run(database, SQL_PLAIN("COMMIT"), error);
 }
 
+static void note_long_reader(struct store *store)
+{
+    bool is_held_up = database_has_long_reader(store->databases[DATABASE_MAIN]);
+    if (is_held_up && !store->has_long_reader)
+        log_warning(
+            store->log,
+            "a reader has kept a transaction open for long, so the database's journal is growing");
+    else if (!is_held_up && store->has_long_reader)
+        log_info(store->log, "the long reader of the database has gone");
+    store->has_long_reader = is_held_up;
+}
+
 static bool commit_group(struct store *store, struct list *group, struct error *error)
 {
     bool all_committed = true;
@@ -80,20 +94,31 @@ static bool commit_group(struct store *store, struct list *group, struct error *
     else if (!all_committed && !store->is_failing)
         log_error(store->log, "cannot write to the database: %s", error->text);
     store->is_failing = !all_committed;
+    note_long_reader(store);
     return all_committed;
+}
+
+static bool has_come(const struct timespec *time)
+{
+    struct timespec now;
+    return clock_gettime(CLOCK_MONOTONIC, &now) != 0 || now.tv_sec >= time->tv_sec;
+}
+
+/* What has failed goes before anything new, so that order is kept. If it failed only just now,
+ * nothing is tried: each try costs as much as all that waits. */
+static bool must_rest(const struct store *store)
+{
+    return !store->is_closing && !list_is_empty(&store->to_retry) && !has_come(&store->retry_at);
 }
 
 /* Waits for changes, or for the time to retry. False if this group is the last. */
 static bool take_group(struct store *store, struct list *group)
 {
-    struct timespec retry_at = {.tv_sec = time(NULL) + RETRY_SECONDS + 1};
     pthread_mutex_lock(&store->lock);
-    while (list_is_empty(&store->waiting) && !store->is_closing) {
-        if (list_is_empty(&store->to_retry))
-            pthread_cond_wait(&store->changed, &store->lock);
-        else if (pthread_cond_timedwait(&store->changed, &store->lock, &retry_at) != 0)
-            break;
-    }
+    while (must_rest(store))
+        pthread_cond_clockwait(&store->changed, &store->lock, CLOCK_MONOTONIC, &store->retry_at);
+    while (list_is_empty(&store->waiting) && list_is_empty(&store->to_retry) && !store->is_closing)
+        pthread_cond_wait(&store->changed, &store->lock);
     list_init(group);
     list_move_all(group, &store->to_retry);
     list_move_all(group, &store->waiting);
@@ -110,12 +135,15 @@ static void hand_back(struct store *store, struct list *group, const struct erro
     for (struct list *node; (node = list_pop(group));) {
         struct change *change = change_at(node);
         bool is_settled = change->is_committed || change->is_refused;
-        finished += change->on_done || is_settled;
+        finished += change->on_done || is_settled ? change->weight : 0;
         if (change->on_done || !is_settled)
             list_append(change->on_done ? &done : &store->to_retry, node);
         else
             change_free(change);
     }
+
+    if (failure && clock_gettime(CLOCK_MONOTONIC, &store->retry_at) == 0)
+        store->retry_at = (struct timespec){.tv_sec = store->retry_at.tv_sec + RETRY_SECONDS};
 
     bool has_news = !list_is_empty(&done);
     pthread_mutex_lock(&store->lock);
@@ -148,12 +176,13 @@ static void *run_writer(void *argument)
 bool store_submit(struct store *store, struct change *change, change_handler *on_done, void *owner)
 {
     pthread_mutex_lock(&store->lock);
-    bool is_taken = change && !change->is_incomplete && store->unfinished < MOST_WAITING;
+    bool is_taken = change && !change->is_incomplete &&
+                    store->unfinished < MOST_WAITING / (change->is_dispensable ? 2 : 1);
     if (is_taken) {
         change->on_done = on_done;
         change->owner = owner;
         list_append(&store->waiting, &change->node);
-        store->unfinished++;
+        store->unfinished += change->weight;
         store->handlers_owed += on_done != NULL;
         pthread_cond_signal(&store->changed);
     }
@@ -220,6 +249,9 @@ static bool take_lock(struct store *store, const char *path, bool *is_taken, str
 
 static bool start(struct store *store, const char *path, struct error *error)
 {
+    for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++)
+        if (!database_examine(path, kind, error))
+            return false;
     for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
         store->databases[kind] = database_open(path, kind, DATABASE_WRITE, error);
         if (!store->databases[kind])

@@ -273,8 +273,7 @@ static struct client_txn *find(const struct txns *txns, const struct flow *flow,
 void client_txn_receive(struct txns *txns, const struct flow *flow, const struct sip_msg *response)
 {
     struct client_txn *txn = find(txns, flow, response);
-    if (!txn ||
-        (!txn->is_proxied && sip_count_items(response, SIP_H_VIA) != 1)) /* section 8.1.3.3 */
+    if (!txn || (!txn->is_proxied && response->via_count != 1)) /* section 8.1.3.3 */
         return;
     table_remove(&txns->unanswered, &txn->unanswered);
 

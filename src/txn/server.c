@@ -122,6 +122,7 @@ static struct server_txn *start(struct repeater way_back, const struct arrival *
     struct server_txn *txn = request ? malloc(sizeof *txn) : NULL;
     if (!txn) {
         free(request);
+        RUNTIME_TROUBLE(txns->runtime, TROUBLE_MEMORY, flow_text(arrival->flow).text);
         server_reply_once(txns, arrival, &SIP_REPLY(500));
         return NULL;
     }
@@ -138,9 +139,19 @@ static struct server_txn *start(struct repeater way_back, const struct arrival *
     return txn;
 }
 
+/* For a sender that we know, and a stranger whose request has succeeded. */
+static void cherish(const struct txns *txns, const struct flow *flow)
+{
+    struct wire *wire = txns->gate.wire;
+    if (wire->cherish)
+        wire->cherish(wire, flow);
+}
+
 struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arrival,
                                     const struct link *sender)
 {
+    if (sender->party.kind != PARTY_STRANGER)
+        cherish(txns, arrival->flow);
     return start(repeater_to(txns, sender), arrival);
 }
 
@@ -191,6 +202,8 @@ bool server_txn_respond_in(struct server_txn *txn, uint64_t tag, const struct si
     bool kept = send_response(txn, tag, reply, copy ? copy : &txn->response);
     if (sip_is_provisional(reply->status))
         return kept;
+    if (sip_is_success(reply->status))
+        cherish(txn->response.txns, &txn->response.flow);
 
     if (!kept)
         send_response(txn, tag, &SIP_REPLY(500), &txn->response);
@@ -209,18 +222,17 @@ void server_txn_on_cancel(struct server_txn *txn, cancel_handler *handler, void 
     txn->owner = owner;
 }
 
-void server_txn_receive_cancel(struct txns *txns, const struct arrival *cancel)
+bool server_txn_receive_cancel(struct txns *txns, const struct arrival *cancel)
 {
     struct server_txn *invite = find(txns, cancel->key);
-    if (!invite || !repeater_hears(&invite->response, cancel->flow)) {
-        server_reply_once(txns, cancel, &SIP_REPLY(481));
-        return;
-    }
+    if (!invite || !repeater_hears(&invite->response, cancel->flow))
+        return false;
 
     struct server_txn *txn = start(repeater_beside(&invite->response), cancel);
     if (!txn)
-        return;
+        return true;
     server_txn_respond_in(txn, invite->tag, &SIP_REPLY(200), NULL);
     if (invite->on_cancel)
         invite->on_cancel(invite->owner, cancel->msg);
+    return true;
 }

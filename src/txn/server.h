@@ -48,8 +48,9 @@ bool server_txn_respond_in(struct server_txn *txn, uint64_t tag, const struct si
 typedef void cancel_handler(void *owner, const struct sip_msg *cancel);
 void server_txn_on_cancel(struct server_txn *txn, cancel_handler *handler, void *owner);
 
-/* Answers a CANCEL, and tells the owner of its INVITE (RFC 3261 section 9.2). */
-void server_txn_receive_cancel(struct txns *txns, const struct arrival *cancel);
+/* Answers a CANCEL, and tells the owner of its INVITE (RFC 3261 section 9.2). False, with nothing
+ * sent, if its sender has no such INVITE. */
+MUST_CHECK bool server_txn_receive_cancel(struct txns *txns, const struct arrival *cancel);
 
 /* For txns_destroy(). */
 void server_txn_abort(struct table_node *node);

@@ -31,7 +31,9 @@ static int tear_down(void **state)
 
 static bool spends(struct fixture *fixture, uint64_t count)
 {
-    return nonces_spend(fixture->nonces, buf_str(&fixture->nonce), count, &fixture->client);
+    return nonces_spend(fixture->nonces,
+                        nonces_verify(fixture->nonces, buf_str(&fixture->nonce), &fixture->client),
+                        count);
 }
 
 TEST(each_count_serves_once_in_any_order)
@@ -72,7 +74,8 @@ TEST(a_flood_neither_spoils_a_nonce_nor_reopens_it)
         nonces_put_fresh(fixture->nonces, &other, &fixture->client);
     }
     assert_true(spends(fixture, 1));
-    assert_true(nonces_spend(fixture->nonces, buf_str(&other), 7, &fixture->client));
+    assert_true(nonces_spend(fixture->nonces,
+                             nonces_verify(fixture->nonces, buf_str(&other), &fixture->client), 7));
     assert_false(spends(fixture, 1));
 }
 

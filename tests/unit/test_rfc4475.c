@@ -183,8 +183,10 @@ TEST(on_a_stream_a_bad_length_closes_it_and_a_long_one_waits)
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct str text = read_message(&arena, rows[i].name);
         struct sip_framer framer = {0};
-        assert_for(rows[i].name, sip_frame_next(&framer, arena_copy(&arena, text), text.len).kind ==
-                                     rows[i].kind);
+        assert_for(
+            rows[i].name,
+            sip_frame_next(&framer, arena_copy(&arena, text), text.len, SIP_MAX_MESSAGE).kind ==
+                rows[i].kind);
     }
     arena_clear(&arena);
 }

@@ -131,8 +131,9 @@ TEST(a_stream_is_framed_alike_wherever_it_is_cut)
         struct sip_framer framer = {0};
         memcpy(data, message.ptr, message.len);
         data[message.len] = 'O';
-        assert_int_equal(sip_frame_next(&framer, data, cut).kind, SIP_FRAME_INCOMPLETE);
-        struct sip_frame frame = sip_frame_next(&framer, data, message.len + 1);
+        assert_int_equal(sip_frame_next(&framer, data, cut, SIP_MAX_MESSAGE).kind,
+                         SIP_FRAME_INCOMPLETE);
+        struct sip_frame frame = sip_frame_next(&framer, data, message.len + 1, SIP_MAX_MESSAGE);
         assert_int_equal(frame.kind, SIP_FRAME_MESSAGE);
         assert_int_equal(frame.length, message.len);
     }
@@ -141,7 +142,8 @@ TEST(a_stream_is_framed_alike_wherever_it_is_cut)
 TEST(a_stream_needs_content_length)
 {
     char data[] = HEAD "\r\n";
-    struct sip_frame frame = sip_frame_next(&(struct sip_framer){0}, data, sizeof data - 1);
+    struct sip_frame frame =
+        sip_frame_next(&(struct sip_framer){0}, data, sizeof data - 1, SIP_MAX_MESSAGE);
     assert_int_equal(frame.kind, SIP_FRAME_BROKEN);
     assert_string_equal(frame.fault.reason, "Missing Content-Length Header");
 }

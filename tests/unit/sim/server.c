@@ -322,7 +322,8 @@ void server_receive(struct station *station, const struct arrival *arrival)
     const struct sip_msg *request = arrival->msg;
     struct talk *talk = talk_of(station, request);
     if (request->method == SIP_CANCEL) {
-        server_txn_receive_cancel(&station->txns, arrival);
+        if (!server_txn_receive_cancel(&station->txns, arrival))
+            server_reply_once(&station->txns, arrival, &SIP_REPLY(481));
         return;
     }
     if (talk)
