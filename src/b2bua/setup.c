@@ -77,13 +77,13 @@ static void take_answer(struct branch *branch, const struct invitation_event *ev
         branch_give_up(branch, refusal.status ? &refusal : &SIP_REPLY(500));
         return;
     }
+    history_of_hunt(&call->history, &search->hunt); /* the request goes with its final response */
     bool is_passed = call_pass_response(call, call->caller, event, &refusal);
     if (refusal.status) {
         branch_give_up(branch, &refusal);
         return;
     }
     if (is_passed) {
-        history_of_hunt(&call->history, &search->hunt);
         call->meters[0] = search->meter;
         call->meters[1] = branch->meter;
         search->meter = branch->meter = NULL;
