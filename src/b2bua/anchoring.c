@@ -72,7 +72,7 @@ bool anchoring_even_out(struct call *call)
 }
 
 /* Returns the streams on which both sides should be sending. */
-static stream_set steer(struct leg *leg, bool is_at_rest)
+static stream_set steer(struct leg *leg, bool returns_spare_ports)
 {
     struct session *session = &leg->session;
     struct agreement agreed;
@@ -80,13 +80,21 @@ static stream_set steer(struct leg *leg, bool is_at_rest)
     anchor_steer(session->anchor, leg->agent->site, &leg->link, &agreed, session->exchanges);
 
     stream_set live = sdp_live_streams(&agreed.theirs) & sdp_live_streams(&agreed.ours);
-    if (is_at_rest)
+    if (returns_spare_ports)
         anchor_keep_only(session->anchor, live);
     for (size_t i = 0; i < SDP_MOST_STREAMS; i++)
         if (live >> i & 1 && (agreed.theirs.streams[i].direction &
                               agreed.ours.streams[i].direction) != DIRECTION_BOTH)
             live &= (stream_set) ~(1 << i);
     return live;
+}
+
+/* No offer is open or due, and no other fork has a claim on its ports. */
+static bool is_at_rest(const struct call *call)
+{
+    return call->caller->session.state == SESSION_STABLE &&
+           call->callee->session.state == SESSION_STABLE && !call->must_agree &&
+           !call->on_early_end;
 }
 
 static void connect_legs(struct call *call)
@@ -96,12 +104,10 @@ static void connect_legs(struct call *call)
     if (!session_exchange(callers).ours.ptr || !session_exchange(callees).ours.ptr)
         return;
 
-    bool is_at_rest =
-        callers->state == SESSION_STABLE && callees->state == SESSION_STABLE && !call->must_agree;
     if (!anchor_is_steering(callers->anchor) || !anchor_is_steering(callees->anchor))
         anchor_part(callees->anchor);
-    stream_set of_caller = steer(call->caller, is_at_rest);
-    call->watch.expects_media = of_caller & steer(call->callee, is_at_rest);
+    stream_set of_caller = steer(call->caller, call->watch.was_at_rest);
+    call->watch.expects_media = of_caller & steer(call->callee, call->watch.was_at_rest);
     call->watch.quiet_looks = 0;
     anchors_join(callers->anchor, callees->anchor);
 }
@@ -112,7 +118,9 @@ bool anchoring_settle(struct call *call)
     struct session *callees = &call->callee->session;
     unsigned exchanges = callers->exchanges + callees->exchanges;
     bool is_steering = anchor_is_steering(callers->anchor) && anchor_is_steering(callees->anchor);
-    if (exchanges == call->watch.settled_at && (is_steering || !callers->anchor))
+    bool has_come_to_rest = is_at_rest(call) && !call->watch.was_at_rest;
+    if (exchanges == call->watch.settled_at &&
+        (!callers->anchor || (is_steering && !has_come_to_rest)))
         return true;
 
     if (call->is_doomed || !vetting_holds(call)) {
@@ -121,6 +129,7 @@ bool anchoring_settle(struct call *call)
         return false;
     }
     call->watch.settled_at = exchanges;
+    call->watch.was_at_rest = is_at_rest(call);
     if (callers->anchor)
         connect_legs(call);
     return true;

@@ -19,6 +19,7 @@ struct passage {
 /* b2bua/anchoring.h */
 struct media_watch {
     unsigned settled_at; /* the sum of its sessions' exchanges */
+    bool was_at_rest;    /* then, so that its spare ports have been returned */
     bool expects_media;  /* it is not on hold */
     uint64_t heard;
     unsigned quiet_looks;

@@ -224,10 +224,13 @@ void renegotiate_if_apart(struct call *call)
         return;
     }
     struct leg *leg = leg_behind(call);
-    call->must_agree &= leg && call->corrections < MOST_CORRECTIONS;
+    bool can_mend = leg && call->corrections < MOST_CORRECTIONS;
+    if (call->must_agree && !can_mend) {
+        call->must_agree = false;
+        anchoring_settle(call);
+    }
 
     /* An anchored leg may be offered something better. A direct one would get the very SDP. */
-    bool can_mend = leg && call->corrections < MOST_CORRECTIONS;
     if (!is_within_grants && !(can_mend && leg->session.anchor))
         call_doom(call);
     if (!can_mend || call->is_doomed)
