@@ -43,5 +43,8 @@ struct str sdp_next_word(struct str *rest)
 
 bool sdp_text_has(struct str text, struct str part)
 {
-    return part.len > 0 && text.len >= part.len && memmem(text.ptr, text.len, part.ptr, part.len);
+    for (; part.len > 0 && text.len >= part.len; text = str_skip(text, 1))
+        if (str_equal_nocase(str_head(text, part.len), part))
+            return true;
+    return false;
 }

@@ -20,6 +20,7 @@ bool sdp_next_attribute(struct str *rest, struct str name, struct str *value);
 /* Empty at the end. */
 struct str sdp_next_word(struct str *rest);
 
+/* In any case of letters. */
 bool sdp_text_has(struct str text, struct str part);
 
 #endif
