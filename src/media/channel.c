@@ -118,6 +118,7 @@ void channel_set(struct channel *channel, const struct stream_terms *terms, cons
     lock_both(channel);
     channel->handling =
         !has_keys || install(channel, terms, &fresh) ? terms->handling : HANDLING_NONE;
+    channel->hears_former_key &= !aim->is_another_party;
     channel->carriage = terms->carriage;
     channel->is_muxed = terms->is_muxed;
     channel->is_deaf = aim->is_deaf;
@@ -125,6 +126,8 @@ void channel_set(struct channel *channel, const struct stream_terms *terms, cons
     channel->clocks = *clocks;
     for (enum component component = 0; component < COMPONENT_COUNT; component++) {
         struct latch *latch = &channel->latches[component];
+        if (aim->is_another_party)
+            latch_change_party(latch);
         latch_reset(latch, &aim->declared[component], &aim->signalling, aim->is_hairpin);
         channel->destinations[component] = latch->destination;
     }

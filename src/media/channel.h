@@ -24,8 +24,9 @@ enum component {
 struct aim {
     struct addr declared[COMPONENT_COUNT]; /* with no family if it cannot be used */
     struct addr signalling;
-    bool is_deaf;    /* it has asked for nothing to be sent */
-    bool is_hairpin; /* the party is another channel of ours */
+    bool is_deaf;          /* it has asked for nothing to be sent */
+    bool is_hairpin;       /* the party is another channel of ours */
+    bool is_another_party; /* a fork, which takes the channel over */
 };
 
 /* The rates of the payload types whose jitter is measured. */

@@ -7,8 +7,13 @@ enum {
 
 static bool is_partys_host(const struct latch *latch, const struct addr *source)
 {
-    return source->family &&
+    return source->family && !addr_equal(source, &latch->rival) &&
            (addr_same_host(source, &latch->declared) || addr_same_host(source, &latch->signalling));
+}
+
+void latch_change_party(struct latch *latch)
+{
+    latch->rival = latch->declared;
 }
 
 void latch_reset(struct latch *latch, const struct addr *declared, const struct addr *signalling,
@@ -16,6 +21,8 @@ void latch_reset(struct latch *latch, const struct addr *declared, const struct 
 {
     bool has_moved = !addr_equal(declared, &latch->declared);
     latch->declared = *declared;
+    if (addr_equal(declared, &latch->rival))
+        latch->rival = (struct addr){0};
     latch->signalling = *signalling;
     latch->is_strict = is_strict;
     latch->grace = GRACE_PACKETS;

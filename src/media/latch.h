@@ -10,11 +10,15 @@
 struct latch {
     struct addr declared;   /* in the SDP */
     struct addr signalling; /* its port does not count */
+    struct addr rival;      /* declared by another fork, which may go on sending */
     struct addr source;
     struct addr destination;
     unsigned grace; /* while it is open: the packets after which `source` is taken to have stayed */
     bool is_strict; /* it hears the declared address alone */
 };
+
+/* Before a reset for another party, who may be on the same host as the last. */
+void latch_change_party(struct latch *latch);
 
 /* After an offer and answer. The latch is open again, for one new source. */
 void latch_reset(struct latch *latch, const struct addr *declared, const struct addr *signalling,

@@ -29,7 +29,7 @@ static void note_terms(struct mooring *mooring, const struct berth *berth)
 }
 
 static void steer_berth(struct berth *berth, const struct aiming *aiming,
-                        const struct agreement *agreement, size_t index)
+                        const struct agreement *agreement, size_t index, bool is_another_party)
 {
     struct stream_terms terms = agreement_on(agreement, index);
     struct aim aim = {0};
@@ -44,6 +44,7 @@ static void steer_berth(struct berth *berth, const struct aiming *aiming,
         if (berth->is_audio)
             clocks = clocks_of(ours);
     }
+    aim.is_another_party = is_another_party;
     channel_set(berth->channel, &terms, &aim, &clocks);
 }
 
@@ -53,6 +54,7 @@ void anchor_steer(struct anchor *anchor, const struct site *site, const struct l
     struct mooring *mooring = anchor->mooring;
     if (!mooring || (mooring->helmsman == anchor && anchor->steered_by == number))
         return;
+    bool is_another_party = mooring->helmsman != anchor;
     mooring->helmsman = anchor;
     anchor->steered_by = number;
 
@@ -62,7 +64,7 @@ void anchor_steer(struct anchor *anchor, const struct site *site, const struct l
             continue;
         mooring_collect(mooring, berth);
         steer_berth(berth, &(struct aiming){mooring->engine, site, link, berth->channel}, agreement,
-                    i);
+                    i, is_another_party);
         note_terms(mooring, berth);
     }
 }
