@@ -11,6 +11,7 @@ enum {
 };
 
 struct source {
+    uintptr_t origin; /* of its latest RTP */
     uint32_t ssrc;
     uint16_t highest; /* sequence number, as sealed */
     uint16_t shift;
@@ -132,6 +133,7 @@ bool cipher_open(struct cipher *cipher, struct packet *packet)
         return false;
     }
     packet->length = (size_t)length;
+    packet->origin = (uintptr_t)cipher;
     return true;
 }
 
@@ -140,13 +142,17 @@ bool cipher_open(struct cipher *cipher, struct packet *packet)
 static void keep_in_sequence(struct source *source, struct packet *packet)
 {
     uint16_t sequence = (uint16_t)(rtp_sequence(packet) + source->shift);
-    if (source->has_sent_rtp && rtp_is_restart((uint16_t)(sequence - source->highest))) {
+    uint16_t step = (uint16_t)(sequence - source->highest);
+    bool is_ahead = step > 0 && step < RTP_MOST_DROPOUT;
+    if (source->has_sent_rtp &&
+        (packet->origin == source->origin ? rtp_is_restart(step) : !is_ahead)) {
         sequence = (uint16_t)(source->highest + 1);
         source->shift = (uint16_t)(sequence - rtp_sequence(packet));
     }
     if (!source->has_sent_rtp || (uint16_t)(sequence - source->highest) < RTP_MOST_DROPOUT)
         source->highest = sequence;
     source->has_sent_rtp = true;
+    source->origin = packet->origin;
     packet->bytes[2] = (uint8_t)(sequence >> 8);
     packet->bytes[3] = (uint8_t)sequence;
 }

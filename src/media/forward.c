@@ -71,6 +71,7 @@ static bool admit(const struct inlet *inlet, struct packet *packet, const struct
     if (channel->handling == HANDLING_NONE || !latch_hears(latch, source))
         return false;
     packet->kind = kind_of(packet, inlet);
+    packet->origin = (uintptr_t)channel;
     if (!is_sound(channel, packet, addr_equal(source, &latch->source)))
         return false;
 

@@ -8,8 +8,9 @@
 struct berth {
     struct channel *channel;
     bool is_audio;
-    bool is_due;   /* the party has agreed to send on it */
-    bool has_keys; /* they are drawn when first needed */
+    bool is_due;               /* the party has agreed to send on it */
+    bool has_key[SUITE_COUNT]; /* each is drawn when first needed */
+    enum suite suite;          /* while the channel has SRTP */
     uint8_t keys[SUITE_COUNT][SDES_KEY_SIZE];
     uint64_t rekeyed_for; /* the fingerprint of the offer that last had them replaced */
 };

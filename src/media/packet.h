@@ -24,7 +24,8 @@ enum packet_kind {
 struct packet {
     enum packet_kind kind;
     size_t length;
-    int64_t arrived; /* microseconds on the monotonic clock */
+    int64_t arrived;  /* microseconds on the monotonic clock */
+    uintptr_t origin; /* it differs for another sender, or another key */
     alignas(uint32_t) uint8_t bytes[PACKET_LONGEST + PACKET_SPARE];
 };
 

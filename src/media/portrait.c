@@ -120,16 +120,14 @@ static void put_session(const struct portrait *portrait)
     put_lines(portrait, lines, "a", handling);
 }
 
-static void draw_keys(const struct mooring *mooring, struct berth *berth)
+static void draw_key(const struct mooring *mooring, struct berth *berth, enum suite suite)
 {
     struct random *random = &engine_runtime(mooring->engine)->random;
-    for (enum suite suite = 0; suite < SUITE_COUNT; suite++) {
-        for (size_t at = 0; at < SDES_KEY_SIZE; at += sizeof(uint16_t)) {
-            uint16_t bits = (uint16_t)random_next(random);
-            memcpy(&berth->keys[suite][at], &bits, sizeof bits);
-        }
+    for (size_t at = 0; at < SDES_KEY_SIZE; at += sizeof(uint16_t)) {
+        uint16_t bits = (uint16_t)random_next(random);
+        memcpy(&berth->keys[suite][at], &bits, sizeof bits);
     }
-    berth->has_keys = true;
+    berth->has_key[suite] = true;
 }
 
 static void put_key(const struct portrait *portrait, size_t index, uint32_t tag, enum suite suite)
@@ -137,8 +135,8 @@ static void put_key(const struct portrait *portrait, size_t index, uint32_t tag,
     struct mooring *mooring = portrait->anchor->mooring;
     struct berth *berth = mooring->berths[index];
     struct sdes key = {.tag = tag, .suite = suite};
-    if (!berth->has_keys)
-        draw_keys(mooring, berth);
+    if (!berth->has_key[suite])
+        draw_key(mooring, berth, suite);
     memcpy(key.key, berth->keys[suite], sizeof key.key);
     sdes_put_line(portrait->out, &key);
 }
@@ -159,7 +157,7 @@ static void rekey_for_newcomer(const struct portrait *portrait, size_t index,
         mooring_is_shared(mooring) || berth->rekeyed_for == mark)
         return;
     berth->rekeyed_for = mark;
-    berth->has_keys = false;
+    memset(berth->has_key, 0, sizeof berth->has_key);
 }
 
 static void put_answering_key(const struct portrait *portrait, size_t index)

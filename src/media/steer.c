@@ -28,6 +28,15 @@ static void note_terms(struct mooring *mooring, const struct berth *berth)
     mooring->was_owed_audio |= berth->is_audio && berth->is_due;
 }
 
+/* A party that leaves a key forgets its rollover counter, so that key is not given again. */
+static void retire_key(struct berth *berth, const struct stream_terms *terms, bool is_another_party)
+{
+    bool stays = terms->handling == HANDLING_SDES && terms->our_key.suite == berth->suite;
+    if (berth->channel->handling == HANDLING_SDES && !stays && !is_another_party)
+        berth->has_key[berth->suite] = false;
+    berth->suite = terms->our_key.suite;
+}
+
 static void steer_berth(struct berth *berth, const struct aiming *aiming,
                         const struct agreement *agreement, size_t index, bool is_another_party)
 {
@@ -45,6 +54,7 @@ static void steer_berth(struct berth *berth, const struct aiming *aiming,
             clocks = clocks_of(ours);
     }
     aim.is_another_party = is_another_party;
+    retire_key(berth, &terms, is_another_party);
     channel_set(berth->channel, &terms, &aim, &clocks);
 }
 
