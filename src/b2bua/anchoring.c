@@ -108,7 +108,8 @@ static void connect_legs(struct call *call)
         anchor_part(callees->anchor);
     stream_set of_caller = steer(call->caller, call->watch.was_at_rest);
     call->watch.expects_media = of_caller & steer(call->callee, call->watch.was_at_rest);
-    call->watch.quiet_looks = 0;
+    if (!call->watch.expects_media) /* a mere refresh must not put the time-out off */
+        call->watch.quiet_looks = 0;
     anchors_join(callers->anchor, callees->anchor);
 }
 
