@@ -5,7 +5,8 @@
 #include "base/util.h"
 
 enum {
-    MICROSECONDS = 1000000
+    MICROSECONDS = 1000000,
+    WINDOW = 64 /* a packet that is later than this stays lost */
 };
 
 static struct rtp_sender *sender_of(struct reception *reception, const struct packet *packet)
@@ -24,15 +25,19 @@ static struct rtp_sender *sender_of(struct reception *reception, const struct pa
 static void count_loss(struct figures *figures, struct rtp_sender *sender, uint16_t sequence)
 {
     uint16_t step = (uint16_t)(sequence - sender->highest);
+    uint16_t age = (uint16_t)(sender->highest - 1 - sequence);
     if (rtp_is_restart(step)) {
+        sender->missing = 0;
         sender->highest = sequence;
         sender->clock_rate = 0;
     } else if (step > 0 && step < RTP_MOST_DROPOUT) {
         sender->highest = sequence;
-        sender->missing += step - 1U;
+        sender->missing = step < WINDOW
+                              ? sender->missing << step | ((UINT64_C(1) << (step - 1)) - 1)
+                              : UINT64_MAX;
         figures->lost += step - 1U;
-    } else if (step > 0 && sender->missing > 0 && figures->lost > 0) {
-        sender->missing--;
+    } else if (age < WINDOW && sender->missing >> age & 1 && figures->lost > 0) {
+        sender->missing &= ~(UINT64_C(1) << age);
         figures->lost--;
     }
 }

@@ -14,7 +14,7 @@ struct figures {
 struct rtp_sender {
     uint32_t ssrc;
     uint16_t highest;
-    uint32_t missing;    /* of which a late packet may be one */
+    uint64_t missing;    /* a bit for each of the numbers below that, nearest first */
     uint32_t clock_rate; /* these three are the latest timed packet's */
     uint32_t timestamp;
     int64_t arrived;
