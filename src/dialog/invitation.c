@@ -272,6 +272,8 @@ static void on_client_event(void *owner, const struct client_event *event)
     if (event->is_last) {
         /* If the owner still waits after a success, its 2xx was lost for want of memory. */
         end_forks(invitation);
+        if (invitation->is_first) /* the next target may need its ports */
+            anchor_let_go(invitation->sender->session.anchor);
         report(invitation, (struct invitation_event){.status = event->status ? event->status : 500,
                                                      .response = event->response});
         free(invitation);
