@@ -20,14 +20,17 @@ static struct sip_body survey(struct str type, struct str text)
     struct multipart open[SIP_DEEPEST_NESTING + 1];
     bool is_signed[SIP_DEEPEST_NESTING + 2] = {false};
     size_t depth = 0;
-    for (struct body_part part;;
+    for (struct body_part part = {0};;
          type = sip_block_value(part.headers, STR("Content-Type")), text = part.content) {
         if (media_type_is(type, SDP_TYPE)) {
             if (body.sdp.ptr)
                 body.has_another = true;
             else
-                body = (struct sip_body){
-                    .sdp = text, .is_sealed = is_signed[depth], .depth = body.depth};
+                body = (struct sip_body){.sdp = text,
+                                         .length =
+                                             sip_block_value(part.headers, STR("Content-Length")),
+                                         .is_sealed = is_signed[depth],
+                                         .depth = body.depth};
         } else if (is_encrypted(type)) {
             body.is_sealed |= !body.sdp.ptr;
         } else if (multipart_open(&open[depth], type, text)) {
@@ -136,10 +139,15 @@ struct sip_content sip_replace_sdp(const struct sip_content *content, struct str
                                    struct buf *scratch)
 {
     struct str body = content->body;
-    struct str old = sip_sdp_in(content);
+    struct sip_body old = sip_body_of(content);
+    const char *kept = body.ptr;
     size_t mark = scratch->len;
-    BUF_PUT(scratch, str_between(body.ptr, old.ptr), sdp,
-            str_between(old.ptr + old.len, body.ptr + body.len));
+    if (old.length.len > 0) {
+        BUF_PUT(scratch, str_between(kept, old.length.ptr), sdp.len);
+        kept = old.length.ptr + old.length.len;
+    }
+    BUF_PUT(scratch, str_between(kept, old.sdp.ptr), sdp,
+            str_between(old.sdp.ptr + old.sdp.len, body.ptr + body.len));
     return (struct sip_content){content->headers, buf_since(scratch, mark),
                                 content->is_incomplete || scratch->overflowed};
 }

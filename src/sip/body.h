@@ -9,8 +9,9 @@ enum {
 };
 
 struct sip_body {
-    struct str sdp;   /* the body itself or one of its parts; absent if there is none */
-    bool has_another; /* SDP */
+    struct str sdp;    /* the body itself or one of its parts; absent if there is none */
+    struct str length; /* in the Content-Length of its part, if that has one */
+    bool has_another;  /* SDP */
     bool is_sealed; /* the SDP is signed; or there is none to be seen, and something is encrypted */
     size_t depth;   /* of its multiparts; past the deepest that is read, one more than that */
 };
