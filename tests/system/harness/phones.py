@@ -1,36 +1,67 @@
 """linphonec and baresip, driven as a person would drive them."""
+import array
+import fcntl
 import json
 import math
 import os
 import re
 import socket
 import struct
+import threading
+import time
 import wave
 
 from .channels import PATIENCE
 from .process import Process, eventually
 from .site import DOMAIN, PORTS, password_of
 
+RATE = 8000  # samples a second, as in G.711
+WAVE_HEADER = 44
+FRAME = RATE // 50 * 2  # bytes in a packet's worth
+WINDOW = 5 * FRAME  # in which to look for a tone
+FRESH = 4 * WINDOW  # more than a phone has in its buffers, or makes up for lost packets
 
-def write_tone(path):
+
+def write_tone(path, pitch):
     with wave.open(str(path), "wb") as tone:
-        tone.setparams((1, 2, 8000, 0, "NONE", ""))
-        second = b"".join(struct.pack("<h", int(9000 * math.sin(n * 440 * math.tau / 8000)))
-                          for n in range(8000))
+        tone.setparams((1, 2, RATE, 0, "NONE", ""))
+        second = b"".join(struct.pack("<h", int(9000 * math.sin(n * pitch * math.tau / RATE)))
+                          for n in range(RATE))
         tone.writeframes(second * 90)
 
 
+def has_tone(sound, pitch):
+    """Whether it is loud, and most of its energy is at this pitch, by Goertzel's algorithm."""
+    samples = array.array("h", sound)
+    factor = 2 * math.cos(pitch * math.tau / RATE)
+    last = before = 0
+    for sample in samples:
+        last, before = sample + factor * last - before, last
+    at_pitch = 2 * (last * last + before * before - factor * last * before) / len(samples)
+    energy = sum(sample * sample for sample in samples)
+    return energy > len(samples) * 1000 ** 2 and at_pitch > 0.8 * energy
+
+
 class Phone:
-    def __init__(self, site, user, transport):
+    """It is on the site's loopback, unless it has a `place` of namespaces.py, where it also
+    records what it hears. In a call it plays a tone of its `pitch`. `encryption` is None, "srtp" or
+    "dtls"."""
+
+    def __init__(self, site, user, transport, place=None, pitch=440, encryption=None):
         self.site = site
         self.user = user
         self.transport = transport
-        self.host = site.new_host()
-        self.proxy = f"sip:{site.hosts['outside']}:{PORTS[transport]};transport={transport}"
+        self.pitch = pitch
+        self.encryption = encryption
+        self.host = place.host if place else site.new_host()
+        self.prefix = place.prefix if place else []
+        self.new_socket = place.socket if place else lambda kind: socket.socket(type=kind)
+        border = place.border if place else site.hosts["outside"]
+        self.proxy = f"sip:{border}:{PORTS[transport]};transport={transport}"
         self.folder = site.folder / user
         self.folder.mkdir()
         self.tone = self.folder / "tone.wav"
-        write_tone(self.tone)
+        write_tone(self.tone, pitch)
         site.add_user(user)
 
     def wait_until_registered(self):
@@ -38,12 +69,30 @@ class Phone:
                                                   f"{self.user}@{DOMAIN}"),
                           f"{self.user} to register")[0]
 
+    def listen_for(self, other):
+        """A probe for the other's tone in the newest part of what it records from now on."""
+        mark = len(self.recording())
+
+        def hears():
+            nonlocal mark
+            sound = self.recording()
+            mark = min(mark, len(sound))  # it may begin again
+            return len(sound) - mark >= FRESH and has_tone(sound[-WINDOW:], other.pitch)
+
+        return hears
+
+    def has_ever_heard(self, other):
+        sound = self.recording()
+        return any(has_tone(sound[end - WINDOW:end], other.pitch)
+                   for end in range(WINDOW, len(sound) + 1, WINDOW))
+
 
 class Linphone(Phone):
     """It checks the border's certificate, and answers by itself."""
 
-    def __init__(self, site, user, transport="tls", scheme="sip", trusted=None, algorithm="MD5"):
-        super().__init__(site, user, transport)
+    def __init__(self, site, user, transport="tls", scheme="sip", trusted=None, algorithm="MD5",
+                 **options):
+        super().__init__(site, user, transport, **options)
         (self.folder / ".local/share/linphone").mkdir(parents=True)
         (self.folder / "log").touch()
         ports = {name: -1 if name == transport else 0 for name in PORTS}
@@ -58,6 +107,8 @@ root_ca={trusted or site.folder / 'ca.pem'}
 verify_server_certs=1
 verify_server_cn=1
 default_proxy=0
+media_encryption={self.encryption or 'none'}
+media_encryption_mandatory={bool(self.encryption):d}
 [net]
 dns_srv_enabled=0
 dns_search_enabled=0
@@ -78,8 +129,8 @@ passwd={password_of(user)}
 realm={DOMAIN}
 algorithm={algorithm}
 """)
-        self.process = Process(["stdbuf", "-oL", "linphonec", "-c", self.folder / "rc", "-a",
-                                "-d", 3, "-l", self.folder / "log"],
+        self.process = Process([*self.prefix, "stdbuf", "-oL", "linphonec", "-a", "-d", 3,
+                                "-c", self.folder / "rc", "-l", self.folder / "log"],
                                env={**os.environ, "HOME": str(self.folder)})
         site.programs.append(self.process)
         self.mark = 0
@@ -91,6 +142,12 @@ algorithm={algorithm}
 
     def log(self):
         return (self.folder / "log").read_text(errors="replace")
+
+    def recording(self):
+        """At RATE only if the call is in G.711."""
+        path = self.folder / "heard.wav"
+        sound = path.read_bytes()[WAVE_HEADER:] if path.exists() else b""
+        return sound[:len(sound) & ~1]
 
     def wait_until_registered(self):
         def is_registered():
@@ -123,6 +180,12 @@ algorithm={algorithm}
     def transfer(self, uri):
         self.type_in_call(f"transfer {uri}")
 
+    def press(self, key):
+        self.process.type(key)
+
+    def expect_key(self, key):
+        self.expect(f"Receiving tone {re.escape(key)} from")
+
     def join_calls(self):
         """An attended transfer of its first call to its second."""
         self.type_in_call("transfer 1 --to-call 2")
@@ -148,20 +211,27 @@ algorithm={algorithm}
 
 
 class Baresip(Phone):
-    def __init__(self, site, user, transport, outbound=False):
-        super().__init__(site, user, transport)
+    ENCRYPTIONS = {None: "", "srtp": ";mediaenc=srtp-mand", "dtls": ";mediaenc=dtls_srtp"}
+
+    def __init__(self, site, user, transport, outbound=False, place=None, **options):
+        super().__init__(site, user, transport, place, **options)
+        # Phones in one place share its address. Each takes the port after this one for TLS.
+        port = 5070 + 4 * len(site.programs) if place else 5070
         (self.folder / "config").write_text(f"""
-sip_listen {self.host}:5070
+sip_listen {self.host}:{port}
 net_interface {self.host}
 dns_server {self.host}:53
 audio_source aufile,{self.tone}
-audio_player aubridge,speaker
+audio_player {"alsa,speaker" if place else "aubridge,speaker"}
 audio_alert aubridge,alert
-ctrl_tcp_listen {self.host}:4444
+ctrl_tcp_listen {self.host}:{port + 2}
 module_path /usr/lib/baresip/modules
 module g711.so
 module aufile.so
 module aubridge.so
+module alsa.so
+module srtp.so
+module dtls_srtp.so
 module_tmp uuid.so
 module_tmp account.so
 module_app menu.so
@@ -170,12 +240,43 @@ module_app ctrl_tcp.so
         (self.folder / "accounts").write_text(
             f'<sip:{user}@{DOMAIN};transport={transport}>;auth_pass="{password_of(user)}";'
             f'outbound="{self.proxy}";answermode=auto;regint=600'
-            + ";sipnat=outbound" * outbound + "\n")
-        self.process = Process(["stdbuf", "-oL", "baresip", "-4", "-s", "-f", self.folder])
+            + self.ENCRYPTIONS[self.encryption] + ";sipnat=outbound" * outbound + "\n")
+        self.process = Process([*self.prefix, "stdbuf", "-oL", "baresip", "-4", "-s",
+                                "-f", self.folder],
+                               env={**os.environ, "ALSA_CONFIG_PATH": str(self.folder / "alsa")})
         site.programs.append(self.process)
+        self.sound = b""
+        if place:
+            self._record()
         self.process.wait_for("baresip is ready")
-        self.control = socket.create_connection((self.host, 4444), PATIENCE)
+        self.control = self.new_socket(socket.SOCK_STREAM)
+        self.control.settimeout(PATIENCE)
+        self.control.connect((self.host, port + 2))
         self.events = self.control.makefile("rb")
+
+    def _record(self):
+        """Its own recorder, sndfile, stops for good at the first hold, so its speaker is a pipe.
+        Nothing paces that but its reader, and it fills the time between packets with zeros."""
+        pipe = self.folder / "speaker"
+        os.mkfifo(pipe)
+        (self.folder / "alsa").write_text(
+            f'pcm.speaker {{ type file slave.pcm {{ type null }} file "{pipe}" format raw }}')
+        speaker = open(pipe, "r+b", buffering=0)
+        os.set_blocking(speaker.fileno(), False)
+        size = fcntl.fcntl(speaker, fcntl.F_SETPIPE_SZ, 4096) // FRAME * FRAME
+
+        def listen():
+            with speaker:
+                while self.process.child.returncode is None:
+                    played = speaker.read(size) or b""
+                    frames = (played[at:at + FRAME] for at in range(0, len(played), FRAME))
+                    self.sound += b"".join(filter(any, frames))
+                    time.sleep(0.01)
+
+        threading.Thread(target=listen, daemon=True).start()
+
+    def recording(self):
+        return self.sound
 
     def log(self):
         return self.process.output
@@ -208,6 +309,12 @@ module_app ctrl_tcp.so
 
     def transfer(self, uri):
         self.command("transfer", uri)
+
+    def press(self, key):
+        self.command("sndcode", key)
+
+    def expect_key(self, key):
+        assert self.expect("CALL_DTMF_START")["param"] == key
 
     def expect_held(self):
         self._expect_description("offer", "recvonly")
