@@ -18,8 +18,12 @@ EXTRA_DIST = src/embed.sh $(embedded_files) contrib docs policies tests/unit/tes
 
 include tests/unit/tests.am
 
-EXTRA_PROGRAMS = tests/bench/policy
+EXTRA_PROGRAMS = tests/bench/policy tests/bench/rtp_floor tests/bench/rtp_load
 tests_bench_policy_LDADD = liblimen.a $(DEPS_LIBS)
+tests_bench_rtp_floor_SOURCES = tests/bench/rtp_floor.c tests/bench/rtp_streams.h
+tests_bench_rtp_floor_LDADD =
+tests_bench_rtp_load_SOURCES = tests/bench/rtp_load.c tests/bench/rtp_streams.h
+tests_bench_rtp_load_LDADD = $(DEPS_LIBS)
 CLEANFILES += $(EXTRA_PROGRAMS)
 
 annotationsdir = $(pkgdatadir)/annotations
