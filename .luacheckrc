@@ -6,7 +6,7 @@ exclude_files = { "build" }
 stds.limen = {
   read_globals = {
     "domain", "database", "tls", "media", "zone", "peer", "numbering", "name_servers", "signing",
-    "limits", "retention", "run_as", "policy", "on", "test",
+    "limits", "retention", "run_as", "metrics", "hep", "log", "policy", "on", "test",
     "accept", "forward", "bridge", "proxy", "redirect", "allow", "deny", "next_target", "stop",
     "relay", "transfer", "double", "single", "stay_off", "registered", "dns", "flow",
     "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",

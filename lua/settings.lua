@@ -21,6 +21,11 @@ local srtp = shape.one_of { "required", "optional", "off" }
 local interval = shape.integer(90, 86400) -- RFC 4028 section 5
 local count = shape.integer(1, 1000000)
 
+local function secret(value, name, place)
+  if type(value) ~= "string" then shape.reject(place, name, nil, "password must be text in quotes") end
+  return value
+end
+
 local tls_fields = shape.record({
   certificate = shape.path,
   key = shape.path,
@@ -88,6 +93,31 @@ function settings.retention(value, name, place)
   return { calls = retention.calls or 90 * 86400, decisions = retention.decisions or 90 * 86400 }
 end
 
+local function socket_address(transport, example)
+  local check = shape.text_that(('an IP address and a port, as in "%s"'):format(example), function(text)
+    local endpoint = syntax.endpoint(transport .. ":" .. text)
+    return endpoint and endpoint.family and text:find ":%d+$"
+  end)
+  return function(...) return transport .. ":" .. check(...) end
+end
+
+settings.metrics = socket_address("tcp", "127.0.0.1:9464")
+
+settings.hep = shape.record({
+  address = socket_address("udp", "10.0.0.9:9060"),
+  id = shape.integer(0, 0xffffffff),
+  password = secret,
+}, { "address" })
+
+local log_fields = shape.record { format = shape.one_of { "text", "json" }, calls = shape.boolean }
+
+---@type Shape
+function settings.log(value, name, place)
+  local log = log_fields(value, name, place)
+  log.calls = log.calls ~= false
+  return log
+end
+
 settings.zone = shape.record({
   listen = shape.list_of(listener),
   networks = shape.list_of(shape.network),
@@ -109,10 +139,7 @@ settings.zone = shape.record({
 
 local login_fields = shape.record({
   user = shape.text_that("a name with no quote or backslash", function(text) return text:find '^[^%c"\\]+$' end),
-  password = function(value, name, place)
-    if type(value) ~= "string" then shape.reject(place, name, nil, "password must be text in quotes") end
-    return value
-  end,
+  password = secret,
   password_file = shape.path,
 }, { "user" })
 

@@ -219,7 +219,10 @@ function site.api.signing(given)
   declared.signing.where = report.where(report.here())
 end
 
-local once = { media = settings.media, limits = limits.of_site, retention = settings.retention, run_as = shape.text }
+local once = {
+  media = settings.media, limits = limits.of_site, retention = settings.retention, run_as = shape.text,
+  metrics = settings.metrics, hep = settings.hep, log = settings.log,
+}
 
 for name, check in pairs(once) do
   site.api[name] = function(given)
@@ -263,6 +266,8 @@ function site.finish(path)
   declared.media = declared.media or settings.media({}, "media", top)
   declared.retention = declared.retention or settings.retention({}, "retention", top)
   declared.run_as_where = declared.run_as_where or report.where(top)
+  declared.log = declared.log or settings.log({}, "log", top)
+  declared.metrics_where = declared.metrics_where or report.where(top)
   declared.authority = site_tls and site_tls.ca
   declared.database = declared.database or shape.path("limen.db", "database", top)
   declared.database_where = declared.database_where or report.where(top)

@@ -98,9 +98,8 @@ bool users_list(struct database *secrets, row_handler *on_row, void *owner, stru
                           owner, error);
 }
 
-struct change *users_change_put(const struct account *account)
+void users_add_to_change(struct change *change, const struct account *account)
 {
-    struct change *change = change_new(DATABASE_SECRETS);
     change_add(
         change,
         SQL("REPLACE INTO user (aor, md5, sha_256, sha_512_256, sips) VALUES (?, ?, ?, ?, ?)",
@@ -108,6 +107,12 @@ struct change *users_change_put(const struct account *account)
             SQL_STRING(account->secrets[DIGEST_SHA_256].text),
             SQL_STRING(account->secrets[DIGEST_SHA_512_256].text),
             SQL_STRING(stance_name(account->stance))));
+}
+
+struct change *users_change_put(const struct account *account)
+{
+    struct change *change = change_new(DATABASE_SECRETS);
+    users_add_to_change(change, account);
     return change;
 }
 

@@ -37,6 +37,7 @@ void users_remove(struct users *users, const struct aor *aor);
 
 /* And these the file alone, once submitted. */
 struct change *users_change_put(const struct account *account);
+void users_add_to_change(struct change *change, const struct account *account);
 struct change *users_change_remove(const struct aor *aor);
 
 /* Passes each address, in order, and its stance as a second column. */

@@ -4,7 +4,7 @@
 #include "sip/body.h"
 
 enum {
-    LOOKS_PER_TIMEOUT = 4
+    LOOKS_PER_TIMEOUT = 20
 };
 
 /* The sender of a request of our own making is no party to its media. */
@@ -46,6 +46,8 @@ struct sip_reply anchoring_begin(struct branch *branch, struct session *session)
     session->anchor = anchor_new(router->engine, site, &branch->target->link, 0);
     if (!session->anchor || (!search->client && !search->anchor))
         return SIP_REPLY(500);
+
+    session->anchor->is_mandatory = search->hunt.media == MEDIA_ANCHORED;
 
     /* An offer reserves what it needs. One that has yet to come will need at least this. */
     bool has_ports = search->hunt.request->body.len > 0 ||

@@ -2,6 +2,7 @@
 
 #include "b2bua/branch.h"
 #include "b2bua/call.h"
+#include "b2bua/dormant.h"
 #include "b2bua/identity.h"
 #include "b2bua/introduction.h"
 #include "b2bua/refer.h"
@@ -16,12 +17,15 @@
 bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
 {
     *b2bua = (struct b2bua){.router = router, .agent = agent};
+    agent->rouse = dormant_rouse;
+    agent->owner = b2bua;
     list_init(&b2bua->calls);
+    list_init(&b2bua->dormant);
     list_init(&b2bua->subscriptions);
     list_init(&b2bua->transfers);
     list_init(&b2bua->introductions);
     list_init(&b2bua->dismissed);
-    return searches_init(&b2bua->searches, router);
+    return searches_init(&b2bua->searches, router) && table_init(&b2bua->bookmarks);
 }
 
 void b2bua_destroy(struct b2bua *b2bua)
@@ -30,7 +34,9 @@ void b2bua_destroy(struct b2bua *b2bua)
     introductions_fail_all(b2bua);
     searches_destroy(&b2bua->searches);
     halves_dismiss_all(b2bua);
-    calls_end_all(&b2bua->calls);
+    calls_stop_all(&b2bua->calls);
+    dormant_end_all(b2bua);
+    table_destroy(&b2bua->bookmarks, NULL);
     subscriptions_end_all(b2bua);
 }
 
@@ -93,7 +99,7 @@ void b2bua_bridge(struct b2bua *b2bua, struct server_txn *txn, struct inbound *i
     if (!refusal.status)
         refusal = admit_derived(b2bua, inbound, &pinned, &scratch);
     if (refusal.status)
-        server_txn_respond(txn, &refusal);
+        ledger_refuse(b2bua->router, txn, inbound, &refusal);
     else
         search_start(&b2bua->searches, txn, inbound, verdict,
                      inbound->msg->method == SIP_INVITE ? &setup_ops : &relay_ops);

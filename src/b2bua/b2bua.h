@@ -11,6 +11,8 @@ struct b2bua {
     struct agent *agent;
     struct searches searches; /* requests that have not been answered */
     struct list calls;
+    struct list dormant;    /* b2bua/dormant.h */
+    struct table bookmarks; /* of those, by tag */
     struct list subscriptions;
     struct list transfers;
     struct list introductions;

@@ -44,6 +44,9 @@ bool branch_compose(const struct branch *branch, struct session *session, struct
                                 &branch->target->link, session};
     *request = crossing_first_request(&crossing, branch->target, opening, scratch);
     opening->call_id = put_call_id(scratch, hunt);
+    const struct observer *observer = hunt->router->observer;
+    if (observer && observer->new_leg)
+        observer->new_leg(observer->owner, hunt->request->call_id, opening->call_id);
     size_t mark = scratch->len;
     branch_put_breadth(scratch, branch);
     buf_put_str(scratch, hunt->inbound.own_headers);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "b2bua/anchoring.h"
+#include "b2bua/dormant.h"
 #include "b2bua/identity.h"
 #include "b2bua/refer.h"
 #include "b2bua/relay.h"
@@ -10,6 +11,7 @@
 #include "b2bua/transfer.h"
 #include "b2bua/vetting.h"
 #include "dialog/invited.h"
+#include "dialog/saved.h"
 #include "sip/status.h"
 
 static struct side_record side_of(struct leg *leg)
@@ -31,17 +33,32 @@ static void close_history(struct call *call, const char *ended_by, const char *r
     history_clear(&call->history);
 }
 
+static void destroy(struct call *call)
+{
+    list_remove(&call->node);
+    timer_stop(&call->time_limit);
+    timer_stop(&call->watch.timer);
+    timer_stop(&call->nap);
+    free(call->call_id);
+    free(call);
+}
+
 static void dissolve(struct call *call, const struct leg *leg, struct half *own, struct half *other)
 {
     bool is_caller = leg == call->caller;
     *(is_caller ? own : other) = (struct half){call->caller, call->meters[0], call->sponsors[0]};
     *(is_caller ? other : own) = (struct half){call->callee, call->meters[1], call->sponsors[1]};
     anchor_part(call->caller->session.anchor);
-    list_remove(&call->node);
-    timer_stop(&call->time_limit);
-    timer_stop(&call->watch.timer);
-    free(call->call_id);
-    free(call);
+    destroy(call);
+}
+
+void call_put_away(struct call *call)
+{
+    if (call->caller)
+        leg_put_away(call->caller);
+    if (call->callee)
+        leg_put_away(call->callee);
+    destroy(call);
 }
 
 void call_split(struct call *call, const struct leg *leg, struct half *own, struct half *other)
@@ -108,6 +125,23 @@ void calls_end_all(struct list *calls)
 {
     for (struct list *node; (node = list_pop(calls));)
         call_end(CONTAINER_OF(node, struct call, node), &SIP_NO_CONTENT);
+}
+
+void calls_stop_all(struct list *calls)
+{
+    for (struct list *node; (node = list_pop(calls));)
+        call_break_off(CONTAINER_OF(node, struct call, node), "SIP;cause=503", "Limen has stopped");
+}
+
+struct glimpse call_glimpse(const struct call *call)
+{
+    const struct anchor *anchors[2] = {call->caller->session.anchor, call->callee->session.anchor};
+    return (struct glimpse){&call->history,
+                            call->callee->dialog.call_id,
+                            call->floor,
+                            {link_hop(&call->caller->link), link_hop(&call->callee->link)},
+                            {anchors[0] ? anchor_media_name(anchors[0]) : "direct",
+                             anchors[1] ? anchor_media_name(anchors[1]) : "direct"}};
 }
 
 /* Once asked for, it holds for the rest of the call. */
@@ -275,13 +309,22 @@ static void on_time_limit(struct timer *timer)
                    "Longest duration reached");
 }
 
+void call_resume(struct call *call, millis latest_end)
+{
+    struct timers *timers = &call->b2bua->router->runtime->timers;
+    leg_adopt(call->caller, &events, call);
+    leg_adopt(call->callee, &events, call);
+    list_append(&call->b2bua->calls, &call->node);
+    timer_start(timers, &call->time_limit, latest_end - timers->now, on_time_limit);
+    dormant_await(call);
+}
+
 void call_establish(struct call *call, millis max_duration)
 {
+    const struct runtime *runtime = call->b2bua->router->runtime;
     call->on_early_end = NULL;
     list_remove(&call->node);
-    list_append(&call->b2bua->calls, &call->node);
-    timer_start(&call->b2bua->router->runtime->timers, &call->time_limit, max_duration,
-                on_time_limit);
-    call->history.answered_at = call->b2bua->router->runtime->wall_clock;
+    call_resume(call, runtime->timers.now + max_duration);
+    call->history.answered_at = runtime->wall_clock;
     anchoring_establish(call);
 }

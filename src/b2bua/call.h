@@ -38,6 +38,7 @@ struct call {
     enum security floor;
     unsigned depth;
     struct timer time_limit;
+    struct timer nap; /* b2bua/dormant.h */
     struct media_watch watch;
     struct history history; /* once it is answered */
     bool is_doomed;
@@ -93,6 +94,17 @@ void call_break_off(struct call *call, const char *cause, const char *text);
 void call_doom(struct call *call);
 
 void calls_end_all(struct list *calls);
+
+/* The same for established calls, when shutting down. */
+void calls_stop_all(struct list *calls);
+
+/* For b2bua/dormant.h. This frees the call and its legs with no word to anyone, and leaves its
+ * meters and history alone. */
+void call_put_away(struct call *call);
+void call_resume(struct call *call, millis latest_end);
+
+/* It borrows from the call. */
+struct glimpse call_glimpse(const struct call *call);
 
 static inline struct leg *call_other_leg(const struct call *call, const struct leg *leg)
 {

@@ -62,6 +62,8 @@ static void begin_history(struct call *call, const struct parent *parent)
     struct history draft = {.call_id =
                                 parent->depth ? call->caller->dialog.call_id : parent->call_id,
                             .parent_call_id = parent->depth ? parent->call_id : STR_NONE,
+                            .caller_peer = history_peer(&call->caller->link),
+                            .callee_peer = history_peer(&call->callee->link),
                             .started_at = call->b2bua->router->runtime->wall_clock};
     draft.caller = put_name(&names, call->caller);
     draft.callee = put_name(&names, call->callee);

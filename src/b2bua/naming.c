@@ -25,7 +25,8 @@ static struct leg *find_leg(const struct b2bua *b2bua, struct str call_id, struc
     uint64_t tag;
     if (!str_hex_to_number(our_tag, &tag))
         return NULL;
-    TABLE_EACH_WITH_KEY (node, &b2bua->agent->legs, tag) {
+    for (struct table_node *node = agent_find_leg(b2bua->agent, tag); node;
+         node = table_find_next(node)) {
         struct leg *leg = CONTAINER_OF(node, struct leg, node);
         if (call_of(leg) && leg->state != LEG_ENDED && has_call_id(leg, call_id) &&
             str_equal_nocase(leg->dialog.remote_tag, their_tag))

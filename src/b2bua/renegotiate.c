@@ -179,6 +179,11 @@ static struct leg *leg_behind(const struct call *call)
     return NULL;
 }
 
+bool renegotiate_is_in_step(const struct call *call)
+{
+    return !leg_behind(call);
+}
+
 static void on_backoff_over(struct timer *timer)
 {
     renegotiate_if_apart(CONTAINER_OF(timer, struct call, backoff));

@@ -11,6 +11,7 @@ void renegotiate_by_invite(struct call *call, struct leg *from, struct server_tx
 void renegotiate_by_offer(struct call *call, struct leg *from, struct server_txn *txn);
 
 void renegotiate_if_apart(struct call *call);
+bool renegotiate_is_in_step(const struct call *call);
 
 /* For parties who have just been joined. If they cannot be brought to agree, the call ends. */
 void renegotiate_afresh(struct call *call);

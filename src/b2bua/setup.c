@@ -77,7 +77,8 @@ static void take_answer(struct branch *branch, const struct invitation_event *ev
         branch_give_up(branch, refusal.status ? &refusal : &SIP_REPLY(500));
         return;
     }
-    history_of_hunt(&call->history, &search->hunt); /* the request goes with its final response */
+    history_of_hunt(&call->history, &search->hunt,
+                    &call->callee->link); /* the request goes with its final response */
     bool is_passed = call_pass_response(call, call->caller, event, &refusal);
     if (refusal.status) {
         branch_give_up(branch, &refusal);
@@ -189,23 +190,4 @@ static bool cancel(struct branch *branch, const struct sip_msg *request)
     return false;
 }
 
-static void record_failure(struct search *search, const struct sip_reply *reply)
-{
-    struct history history;
-    bool is_ours = search->outcome.is_ours || reply->status != search->outcome.reply.status;
-    history_of_hunt(&history, &search->hunt);
-    ledger_add(search->hunt.router,
-               &(struct call_record){.history = &history,
-                                     .status = reply->status,
-                                     .ended_by = search->is_cancelled ? "caller"
-                                                 : is_ours            ? "limen"
-                                                                      : "callee",
-                                     .reason = reply->reason.len
-                                                   ? reply->reason
-                                                   : str_from(sip_status_phrase(reply->status)),
-                                     .caller.link = search_sender(search),
-                                     .callee.link = search->latest ? &search->latest->link : NULL});
-    history_clear(&history);
-}
-
-const struct search_ops setup_ops = {ring, stop_ringing, cancel, record_failure};
+const struct search_ops setup_ops = {ring, stop_ringing, cancel};

@@ -133,19 +133,50 @@ static struct sip_reply judge_rewritten(const struct vetting *vetting, const str
     return is_answer(vetting) ? judge_answer(vetting, body->sdp, &sdp) : judge_offer(vetting, &sdp);
 }
 
+static void leave_relay(const struct vetting *vetting)
+{
+    if (vetting->from.session)
+        session_lose_anchor(vetting->from.session);
+    session_lose_anchor(vetting->to.session);
+}
+
+static bool must_be_relayed(const struct session *session)
+{
+    return session && session->anchor && session->anchor->is_mandatory;
+}
+
+/* An offer in mid-call may yet be refused, and until it is taken up the relay goes on. */
+static struct sip_reply judge_sealed(const struct vetting *vetting,
+                                     const struct sip_content *content)
+{
+    struct session *from = vetting->from.session;
+    struct session *to = vetting->to.session;
+    if (must_be_relayed(from) || must_be_relayed(to))
+        return SIP_REPLY_BECAUSE(488, "Signed Or Encrypted SDP Cannot Be Relayed");
+    struct sip_reply refusal = judge_direct(vetting, content);
+    if (refusal.status)
+        return refusal;
+
+    const struct sip_msg *msg = vetting->msg;
+    bool answers_ours = from && to->state == SESSION_OFFER_RECEIVED && !from->has_signed_offer;
+    if (answers_ours)
+        session_recall_told(from);
+    if (msg->is_request && msg->method != SIP_ACK && msg->to.tag.ptr && !answers_ours)
+        to->has_signed_offer = sip_sdp_in(content).ptr != NULL;
+    else
+        leave_relay(vetting);
+    return refusal;
+}
+
 struct sip_reply vetting_judge(const struct vetting *vetting)
 {
     struct session *to = vetting->to.session;
     struct sip_content content = sip_content_of(vetting->msg);
     struct sip_body body = sip_body_of(&content);
-    if (body.is_sealed) {
-        struct sip_reply refusal = judge_direct(vetting, &content);
-        if (!refusal.status && vetting->from.session)
-            session_lose_anchor(vetting->from.session);
-        if (!refusal.status)
-            session_lose_anchor(to);
-        return refusal;
-    }
+    if (body.is_sealed)
+        return judge_sealed(vetting, &content);
+    if (body.sdp.ptr && is_answer(vetting) && vetting->from.session->has_signed_offer)
+        leave_relay(vetting);
     if (!body.sdp.ptr)
         return SIP_REPLY(0);
 
@@ -156,6 +187,9 @@ struct sip_reply vetting_judge(const struct vetting *vetting)
 
 struct sip_reply vetting_in_call(struct call *call, struct leg *from, const struct sip_msg *msg)
 {
+    if (msg->is_request && msg->method != SIP_ACK &&
+        (msg->method != SIP_PRACK || msg->body.len > 0))
+        call->caller->session.has_signed_offer = call->callee->session.has_signed_offer = false;
     if (msg->body.len == 0 || !sip_may_negotiate(msg))
         return SIP_REPLY(0);
 

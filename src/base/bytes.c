@@ -13,6 +13,13 @@ void bytes_put_text(struct buf *out, struct str text)
     buf_put_str(out, text);
 }
 
+void bytes_put_long_text(struct buf *out, struct str text)
+{
+    out->overflowed |= text.len >= UINT16_MAX;
+    bytes_put_number(out, text.ptr ? text.len + 1 : 0, 2);
+    buf_put_str(out, text);
+}
+
 void bytes_put_addr(struct buf *out, const struct addr *addr)
 {
     bytes_put_text(out, (struct str){(const char *)addr->bytes, addr_size(addr)});
@@ -32,6 +39,14 @@ struct str bytes_take_text(struct str *rest)
     size_t length = bytes_take_number(rest, 1);
     struct str text = str_head(*rest, length);
     *rest = str_skip(*rest, length);
+    return text;
+}
+
+struct str bytes_take_long_text(struct str *rest)
+{
+    size_t size = bytes_take_number(rest, 2);
+    struct str text = size > 0 ? str_head(*rest, size - 1) : STR_NONE;
+    *rest = str_skip(*rest, text.len);
     return text;
 }
 

@@ -8,9 +8,12 @@
 
 #include "base/buf.h"
 #include "base/file.h"
+#include "base/json.h"
 
 enum {
     LINE_SIZE = 2048,
+    LONGEST_CALL_ID = 256,
+    GATHERING_NANOSECONDS = 10000000,
     BACKLOG_SIZE = 256 * 1024
 };
 
@@ -18,6 +21,7 @@ struct log {
     int fd;
     pthread_t writer;
     bool has_writer;
+    _Atomic bool is_json;
     pthread_mutex_t lock;
     pthread_cond_t changed;
 
@@ -49,6 +53,8 @@ static void *run_writer(void *argument)
     for (struct str lines; (lines = take_waiting(log, &lost_lines)).len > 0;) {
         if (file_write_all(log->fd, lines) && lost_lines > 0)
             log_warning(log, "%zu log lines were lost: their reader is too slow", lost_lines);
+        nanosleep(&(struct timespec){.tv_nsec = GATHERING_NANOSECONDS},
+                  NULL); /* so that a busy log is woken seldom */
     }
     return NULL;
 }
@@ -106,21 +112,59 @@ static void enqueue(struct log *log, struct str line)
     pthread_mutex_unlock(&log->lock);
 }
 
-void log_line(struct log *log, const char *level, const char *format, ...)
+static void put_json(struct buf *line, const char *level, struct str call_id, const char *message)
 {
-    if (!log)
-        return;
+    BUF_LOCAL(time, 32);
+    put_timestamp(&time);
+    json_t *event = json_pack("{sosssoso}", "time", json_text(buf_str(&time)), "level", level,
+                              "call_id", json_text(call_id), "message", json_c_text(message));
+    size_t length =
+        event ? json_dumpb(event, line->data, line->size, JSON_COMPACT | JSON_ENSURE_ASCII) : 0;
+    line->len = length < line->size ? length : 0;
+    json_decref(event);
+}
 
-    char message[LINE_SIZE];
-    va_list arguments;
-    va_start(arguments, format);
-    int length = vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
+__attribute__((format(printf, 4, 0))) static void write_event(struct log *log, const char *level,
+                                                              struct str call_id,
+                                                              const char *format, va_list arguments)
+{
+    char text[LINE_SIZE];
+    const char *message = vsnprintf(text, sizeof text, format, arguments) < 0 ? format : text;
+    call_id = str_head(call_id, LONGEST_CALL_ID);
 
-    BUF_LOCAL(line, 5 * LINE_SIZE); /* room for every byte to be escaped */
-    put_timestamp(&line);
-    BUF_PUT(&line, " ", level, ": ");
-    buf_put_harmless(&line, str_from(length < 0 ? format : message));
+    BUF_LOCAL(line, 8 * LINE_SIZE); /* room for every byte to be escaped */
+    if (log->is_json)
+        put_json(&line, level, call_id, message);
+    if (line.len == 0) { /* without memory, text must do */
+        put_timestamp(&line);
+        BUF_PUT(&line, " ", level, call_id.ptr ? ": call " : "");
+        buf_put_harmless(&line, call_id);
+        buf_put_text(&line, ": ");
+        buf_put_harmless(&line, str_from(message));
+    }
     buf_put_char(&line, '\n');
     enqueue(log, buf_str(&line));
+}
+
+void log_line(struct log *log, const char *level, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (log)
+        write_event(log, level, STR_NONE, format, arguments);
+    va_end(arguments);
+}
+
+void log_call(struct log *log, const char *level, struct str call_id, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (log)
+        write_event(log, level, call_id, format, arguments);
+    va_end(arguments);
+}
+
+void log_use_json(struct log *log, bool is_json)
+{
+    log->is_json = is_json;
 }

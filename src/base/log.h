@@ -3,9 +3,7 @@
 #ifndef LIMEN_BASE_LOG_H
 #define LIMEN_BASE_LOG_H
 
-#include <stdbool.h>
-
-#include "base/util.h"
+#include "base/str.h"
 
 struct log;
 
@@ -21,6 +19,13 @@ void log_close(struct log *log);
 /* Control characters are escaped, so text from the network cannot forge a line. A NULL log
  * discards. */
 PRINTF_LIKE(3) void log_line(struct log *log, const char *level, const char *format, ...);
+
+/* The same for an event of one call. */
+PRINTF_LIKE(4)
+void log_call(struct log *log, const char *level, struct str call_id, const char *format, ...);
+
+/* From now on each line is a JSON object, or is not. */
+void log_use_json(struct log *log, bool is_json);
 
 #define log_info(log, ...) log_line(log, "info", __VA_ARGS__)
 #define log_warning(log, ...) log_line(log, "warning", __VA_ARGS__)

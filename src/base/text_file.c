@@ -55,19 +55,21 @@ static size_t tidy(struct buf *text)
     return line;
 }
 
-char *text_file_read(const char *path, size_t *length, struct error *error)
+static char *read_as(const char *path, bool may_be_western, size_t *length, struct error *error)
 {
     size_t size;
     char *bytes = file_read(path, &size, error);
     if (!bytes)
         return NULL;
 
-    size_t room = size + size / 2 + 1; /* two bytes of UTF-16 make at most three */
+    size_t room = 3 * size + 1; /* one byte makes at most three */
     struct buf text = {.data = malloc(room), .size = room};
     bool ok = text.data || FAIL_NO_MEMORY(error);
     if (ok) {
         const char *encoding = encoding_of((struct str){bytes, size});
         bool converted = convert(encoding, bytes, size, &text);
+        if (!converted && may_be_western && strcmp(encoding, "UTF-8") == 0)
+            converted = convert("WINDOWS-1252", bytes, size, &text);
         size_t line = tidy(&text);
         ok = converted || FAIL(error,
                                "%s:%zu: this line is not valid %s; if the file is in a legacy "
@@ -82,4 +84,14 @@ char *text_file_read(const char *path, size_t *length, struct error *error)
     *length = text.len;
     buf_text(&text);
     return text.data;
+}
+
+char *text_file_read(const char *path, size_t *length, struct error *error)
+{
+    return read_as(path, false, length, error);
+}
+
+char *text_file_read_western(const char *path, size_t *length, struct error *error)
+{
+    return read_as(path, true, length, error);
 }

@@ -9,4 +9,7 @@
  * text for the caller to free, or NULL. */
 char *text_file_read(const char *path, size_t *length, struct error *error);
 
+/* The same, but a file that is not UTF-8 is taken for Windows-1252. */
+char *text_file_read_western(const char *path, size_t *length, struct error *error);
+
 #endif

@@ -14,7 +14,10 @@
 #include "route/decide.h"
 #include "route/derive.h"
 #include "route/flows.h"
+#include "route/ledger.h"
 #include "route/stance.h"
+
+#define DRAINING SIP_REPLY_BECAUSE(503, "Draining")
 
 /* True if the reply has a status, and was sent. */
 static bool answers(struct border *border, const struct arrival *arrival, struct sip_reply reply)
@@ -110,12 +113,22 @@ static struct sip_reply answer_at_once(struct router *router, const struct inbou
     return refusal.status ? refusal : admission_of_call(router, inbound);
 }
 
+/* A transfer only continues a call that is there. */
+static bool is_new_call(const struct inbound *inbound)
+{
+    return inbound->msg->method == SIP_INVITE && !inbound->was_referred &&
+           sip_takeover_header(inbound->msg) == SIP_H_OTHER;
+}
+
 static void carry_out(struct border *border, const struct arrival *arrival, struct inbound *inbound)
 {
     const struct link *from = &inbound->link;
     const struct verdict *verdict = decide_request(&border->router, inbound);
     BUF_LOCAL(headers, SIP_MAX_MESSAGE);
     struct sip_reply reply = answer_at_once(&border->router, inbound, verdict, &headers);
+
+    if (!reply.status && border->is_draining && is_new_call(inbound))
+        reply = DRAINING;
 
     /* A known sender's answer has a transaction, so that a retransmission is not judged again. */
     if (from->party.kind == PARTY_STRANGER && answers(border, arrival, reply))
@@ -125,7 +138,7 @@ static void carry_out(struct border *border, const struct arrival *arrival, stru
         return;
 
     if (reply.status)
-        server_txn_respond(txn, &reply);
+        ledger_refuse(&border->router, txn, inbound, &reply);
     else if (verdict->kind == VERDICT_BRIDGE)
         b2bua_bridge(&border->b2bua, txn, inbound, verdict);
     else if (verdict->kind == VERDICT_PROXY)
@@ -166,7 +179,7 @@ static void answer_ping(struct border *border, const struct arrival *arrival)
         reply = (struct sip_reply){.status = 200,
                                    .content.headers =
                                        STR(AGENT_CAPABILITIES "Accept: application/sdp\r\n")};
-    answers(border, arrival, reply);
+    answers(border, arrival, border->is_draining ? DRAINING : reply);
 }
 
 static void admit_new(struct border *border, const struct arrival *arrival,

@@ -14,6 +14,10 @@
 static void on_received(void *owner, const struct flow *flow, const struct sip_msg *msg)
 {
     struct border *border = owner;
+    const struct tap *tap = border->txns.gate.tap;
+    if (tap)
+        tap->saw(tap->owner, flow, msg->text, false);
+    border->router.totals.requests += msg->is_request;
     if (msg->is_request)
         admit_request(border, flow, msg);
     else if (!extent_judge(border->router.runtime, flow, msg).status)

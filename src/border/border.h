@@ -19,6 +19,7 @@ struct border {
     struct throttle *throttle;
     struct bans *bans;
     uint64_t failed_logins;
+    bool is_draining; /* new calls are refused */
     struct sealer *sealer;
     struct engine *engine; /* with no sockets until engine_start() */
     struct location location;

@@ -81,5 +81,16 @@ extern const struct command command_call;
 extern const struct command command_user_add;
 extern const struct command command_user_remove;
 extern const struct command command_user_list;
+extern const struct command command_user_import;
+extern const struct command command_status;
+extern const struct command command_bindings;
+extern const struct command command_bindings_remove;
+extern const struct command command_calls;
+extern const struct command command_peers;
+extern const struct command command_bans;
+extern const struct command command_bans_lift;
+extern const struct command command_trace;
+extern const struct command command_hangup;
+extern const struct command command_drain;
 
 #endif

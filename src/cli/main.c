@@ -3,10 +3,14 @@
 
 #include "cli/command.h"
 
+/* clang-format off */
 static const struct command *const commands[] = {
-    &command_init,   &command_run,  &command_check,    &command_test,        &command_explain,
-    &command_reload, &command_call, &command_user_add, &command_user_remove, &command_user_list,
+    &command_init, &command_run, &command_check, &command_test, &command_explain, &command_reload,
+    &command_user_add, &command_user_remove, &command_user_list, &command_user_import,
+    &command_status, &command_bindings, &command_bindings_remove, &command_calls, &command_peers,
+    &command_bans, &command_bans_lift, &command_trace, &command_call, &command_hangup, &command_drain,
 };
+/* clang-format on */
 
 static void print_usage(FILE *out)
 {
@@ -14,7 +18,7 @@ static void print_usage(FILE *out)
           "A SIP session border controller.\n\n",
           out);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        fprintf(out, "  %-13s%s\n", commands[i]->name, commands[i]->summary);
+        fprintf(out, "  %-17s%s\n", commands[i]->name, commands[i]->summary);
     fputs("\n'limen COMMAND --help' lists a command's options, and 'limen --version' prints the\n"
           "version. The manual is limen(8).\n",
           out);
@@ -37,7 +41,7 @@ static bool asks_for_help(const char *word)
 
 static enum exit_status dispatch(int argc, char **argv)
 {
-    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+    for (size_t i = COUNT_OF(commands); i-- > 0;) { /* so "bans lift" before "bans" */
         int words = words_matched(commands[i], argc, argv);
         if (words > 0)
             return command_execute(commands[i], argc - words + 1, argv + words - 1);

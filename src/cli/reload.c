@@ -6,7 +6,7 @@
 #include "cli/print.h"
 #include "ops/access.h"
 
-static json_t *ask_daemon(const struct site *site, const char *site_file, struct error *error)
+static json_t *request_reload(const struct site *site, const char *site_file, struct error *error)
 {
     char real_path[PATH_MAX];
     if (!realpath(site_file, real_path)) {
@@ -22,7 +22,7 @@ static enum exit_status reload(const struct invocation *invocation)
 {
     struct error error;
     struct config *config = config_load_for_database(invocation->site_file, &error);
-    json_t *answer = config ? ask_daemon(config->site, invocation->site_file, &error) : NULL;
+    json_t *answer = config ? request_reload(config->site, invocation->site_file, &error) : NULL;
     config_free(config);
     if (!answer)
         return command_fail(&error);

@@ -1,32 +1,19 @@
 #include <errno.h>
 #include <openssl/crypto.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/user_file.h"
 #include "ops/access.h"
 #include "ops/accounts.h"
+#include "ops/import.h"
 #include "ops/privileges.h"
 
 enum {
     PASSWORD_SIZE = 1024
 };
-
-/* The name is also the digest user name, which phones do not escape. */
-static bool parse_user(const char *text, struct aor *aor, struct error *error)
-{
-    struct sip_uri uri;
-    BUF_LOCAL(whole, 2 * AOR_SIZE);
-    bool has_scheme = strncmp(text, "sip:", 4) == 0 || strncmp(text, "sips:", 5) == 0;
-    BUF_PUT(&whole, has_scheme ? "" : "sip:", text);
-    if (whole.overflowed || !sip_uri_parse(buf_str(&whole), &uri) || !uri.user.ptr ||
-        str_contains(uri.user, '%') || uri.password.ptr || uri.port || uri.params.ptr ||
-        uri.headers.ptr || !aor_make(uri.user, uri.host, aor))
-        return FAIL(error,
-                    "'%s' is not an address like alice@example.com, of at most %d characters", text,
-                    AOR_SIZE - 1);
-    return true;
-}
 
 static bool check_domain(const struct site *site, const char *site_file, const struct aor *aor,
                          struct error *error)
@@ -54,6 +41,7 @@ static bool read_password(struct account *account, struct error *error)
 struct result {
     bool ok;
     bool existed;
+    size_t changed;
     struct error *error;
 };
 
@@ -64,31 +52,50 @@ static void take_result(void *owner, const char *failure, bool existed)
     result->existed = existed;
 }
 
-static void apply_here(struct store *store, const json_t *request, struct result *result)
+/* What a command changes when there is no daemon to do it. */
+struct stand_in {
+    struct runtime *runtime;
+    struct users users;
+    struct location location;
+    struct accounts accounts;
+};
+
+static bool stand_in_open(struct stand_in *own, struct store *store, struct error *error)
 {
-    struct users users = {0};
-    struct location location = {0};
-    struct runtime *runtime = runtime_new(NULL);
-    if (!runtime || !users_init(&users, runtime->hasher) ||
-        !location_init(&location, runtime, store))
-        take_result(result, "out of memory", false);
-    else if (users_load(&users, store_database(store, DATABASE_SECRETS), result->error))
-        accounts_apply(&(struct accounts){store, &users, &location}, request, take_result, result);
-    store_settle(store);
-    location_destroy(&location);
-    users_destroy(&users);
-    runtime_free(runtime);
+    *own = (struct stand_in){.runtime = runtime_new(NULL),
+                             .accounts = {store, &own->users, &own->location}};
+    return ((own->runtime && users_init(&own->users, own->runtime->hasher) &&
+             location_init(&own->location, own->runtime, store)) ||
+            FAIL_NO_MEMORY(error)) &&
+           users_load(&own->users, store_database(store, DATABASE_SECRETS), error);
+}
+
+static void stand_in_close(struct stand_in *own)
+{
+    store_settle(own->accounts.store);
+    location_destroy(&own->location);
+    users_destroy(&own->users);
+    runtime_free(own->runtime);
+}
+
+/* Files that root made would be closed to the daemon. */
+static bool open_access(struct access *access, const struct site *site, struct error *error)
+{
+    *access = (struct access){.daemon = -1};
+    return (geteuid() != 0 || privileges_drop(site, error)) &&
+           access_open(access, site->database, NULL, error);
 }
 
 /* Takes over the request. */
 static bool apply(const struct site *site, json_t *request, bool *existed, struct error *error)
 {
-    /* Files that root made would be closed to the daemon. */
-    struct access access = {.daemon = -1};
+    struct access access;
+    struct stand_in own;
     struct result result = {.error = error};
-    if ((geteuid() != 0 || privileges_drop(site, error)) &&
-        access_open(&access, site->database, NULL, error) && access.store) {
-        apply_here(access.store, request, &result);
+    if (open_access(&access, site, error) && access.store) {
+        if (stand_in_open(&own, access.store, error))
+            accounts_apply(&own.accounts, request, take_result, &result);
+        stand_in_close(&own);
     } else if (access.daemon >= 0) {
         json_t *answer = access_ask(access.daemon, json_incref(request), error);
         result.ok = answer != NULL;
@@ -101,6 +108,66 @@ static bool apply(const struct site *site, json_t *request, bool *existed, struc
     return result.ok;
 }
 
+static void take_import_result(void *owner, const char *failure, size_t changed)
+{
+    struct result *result = owner;
+    take_result(result, failure, false);
+    result->changed = changed;
+}
+
+/* `own` is NULL if the daemon is to take them. */
+static void ship(const struct site *site, const struct user_file *file, struct stand_in *own,
+                 struct result *result)
+{
+    struct import import = {0};
+    result->ok = true;
+    for (size_t first = 0; result->ok && first < file->count; first += IMPORT_BATCH) {
+        json_t *request = import_request((uint64_t)getpid(), file->accounts, first, file->count);
+        json_t *answer =
+            own ? NULL : access_ask_daemon(site->database, json_incref(request), result->error);
+        if (own) {
+            import_take(&import, &own->accounts, request, take_import_result, result);
+        } else {
+            result->ok = answer != NULL;
+            result->changed = (size_t)json_integer_value(json_object_get(answer, "changed"));
+        }
+        json_decref(answer);
+        json_decref(request);
+        for (size_t done = first + 1; done <= first + IMPORT_BATCH && done <= file->count; done++)
+            user_file_show_progress("users passed on", done, file->count);
+    }
+    import_clear(&import);
+}
+
+static enum exit_status import(const struct invocation *invocation)
+{
+    struct error error;
+    struct stand_in own;
+    struct user_file file = {0};
+    struct access access = {.daemon = -1};
+    struct result result = {.error = &error};
+    struct config *config = config_load(invocation->site_file, CONFIG_WITHOUT_KEYS, &error);
+    if (config && user_file_read(&file, invocation->operands[0], config->site, &error) &&
+        open_access(&access, config->site, &error)) {
+        if (!access.store || stand_in_open(&own, access.store, &error))
+            ship(config->site, &file, access.store ? &own : NULL, &result);
+        if (access.store)
+            stand_in_close(&own);
+    }
+    access_close(&access);
+    free(file.accounts);
+    config_free(config);
+    if (!result.ok)
+        return command_fail(&error);
+
+    json_int_t added = (json_int_t)(file.count - result.changed);
+    if (option_is_set(invocation, "json"))
+        return command_print_json(
+            json_pack("{sIsI}", "added", added, "changed", (json_int_t)result.changed));
+    printf("added %lld, and changed the password of %zu\n", (long long)added, result.changed);
+    return EXIT_OK;
+}
+
 static enum exit_status add(const struct invocation *invocation)
 {
     if (!option_is_set(invocation, "password-stdin"))
@@ -109,7 +176,7 @@ static enum exit_status add(const struct invocation *invocation)
 
     struct error error;
     struct account account;
-    if (!parse_user(invocation->operands[0], &account.aor, &error))
+    if (!user_parse(str_from(invocation->operands[0]), &account.aor, &error))
         return command_misused(invocation, "%s", error.text);
 
     if (!stance_parse(str_from(option_value(invocation, "sips", NULL)), &account.stance))
@@ -131,7 +198,7 @@ static enum exit_status remove_user(const struct invocation *invocation)
 {
     struct error error;
     struct aor aor;
-    if (!parse_user(invocation->operands[0], &aor, &error))
+    if (!user_parse(str_from(invocation->operands[0]), &aor, &error))
         return command_misused(invocation, "%s", error.text);
 
     bool existed;
@@ -206,6 +273,16 @@ const struct command command_user_remove = {
     .most_operands = 1,
     .summary = "Remove a user and their bindings",
     .run = remove_user,
+};
+
+const struct command command_user_import = {
+    .name = "user import",
+    .operands = "FILE",
+    .fewest_operands = 1,
+    .most_operands = 1,
+    .summary = "Add the users of a CSV file with user and password columns: all, or none",
+    .options = {OPTION_JSON},
+    .run = import,
 };
 
 const struct command command_user_list = {

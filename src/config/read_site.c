@@ -275,6 +275,32 @@ static RAISES void read_media(lua_State *lua, struct site *site)
     lua_pop(lua, 1);
 }
 
+/* With no family if the field is not set. */
+static RAISES struct addr read_socket_address(lua_State *lua, const char *field)
+{
+    struct endpoint endpoint;
+    struct addr addr = {0};
+    struct str text = field_str(lua, field);
+    expect(lua, !text.ptr || (endpoint_parse(text, &endpoint) && endpoint_addr(&endpoint, &addr)));
+    return addr;
+}
+
+static RAISES void read_monitoring(lua_State *lua, struct site *site)
+{
+    site->metrics = read_socket_address(lua, "metrics");
+    site->metrics_declared_at = field_keep(lua, "metrics_where", &site->arena).ptr;
+    if (lua_getfield(lua, -1, "hep") == LUA_TTABLE) {
+        site->hep.collector = read_socket_address(lua, "address");
+        site->hep.id = (uint32_t)field_integer(lua, "id");
+        site->hep.password = field_keep(lua, "password", &site->arena);
+    }
+    lua_pop(lua, 1);
+    lua_getfield(lua, -1, "log");
+    site->logs_json = str_equal(field_str(lua, "format"), STR("json"));
+    site->logs_calls = field_boolean(lua, "calls");
+    lua_pop(lua, 1);
+}
+
 RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
 {
     site->database = field_keep(lua, "database", &site->arena).ptr;
@@ -299,6 +325,7 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
         (struct retention){field_integer(lua, "calls"), field_integer(lua, "decisions")};
     lua_pop(lua, 1);
     read_media(lua, site);
+    read_monitoring(lua, site);
     read_zones(lua, site, with_keys);
     read_listeners(lua, site);
     read_peers(lua, site);

@@ -58,6 +58,8 @@ bool site_succeed(struct site *current, struct site *next, struct error *error)
                     next->name_servers_declared_at);
     if (!str_equal(str_from(current->run_as), str_from(next->run_as)))
         return FAIL(error, "%s: changing run_as " NEEDS_RESTART, next->run_as_declared_at);
+    if (!addr_equal(&current->metrics, &next->metrics))
+        return FAIL(error, "%s: changing metrics " NEEDS_RESTART, next->metrics_declared_at);
     if (current->media.first_port != next->media.first_port ||
         current->media.last_port != next->media.last_port ||
         current->media.threads != next->media.threads)

@@ -15,7 +15,18 @@ struct agent {
     const struct site *site;   /* the one in force */
     struct digester *digester; /* borrowed */
     struct table legs;         /* by local tag */
+
+    /* Brings back the leg with this tag, if it has been put away. */
+    void (*rouse)(void *owner, uint64_t tag);
+    void *owner;
 };
+
+/* The first of the legs with this tag, for table_find_next(). */
+static inline struct table_node *agent_find_leg(const struct agent *agent, uint64_t tag)
+{
+    agent->rouse(agent->owner, tag);
+    return table_find(&agent->legs, tag);
+}
 
 static inline struct runtime *agent_runtime(const struct agent *agent)
 {

@@ -24,6 +24,13 @@ static bool adopt(struct dialog *dialog, struct dialog draft, const struct buf *
     return true;
 }
 
+bool dialog_copy(struct dialog *dialog, const struct dialog *model)
+{
+    struct dialog draft = *model;
+    draft.storage = NULL;
+    return adopt(dialog, draft, NULL);
+}
+
 void dialog_destroy(struct dialog *dialog)
 {
     free(dialog->storage);

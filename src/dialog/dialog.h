@@ -33,7 +33,7 @@ struct opening {
     bool withholds_identity;
 };
 
-/* These three fill in a dialog, which then needs dialog_destroy(). They fail without memory. */
+/* These four fill in a dialog, which then needs dialog_destroy(). They fail without memory. */
 
 /* Ours to begin, with a new tag. */
 MUST_CHECK bool dialog_open(struct dialog *dialog, struct random *random,
@@ -45,6 +45,9 @@ MUST_CHECK bool dialog_fork(struct dialog *dialog, const struct dialog *opened,
 
 /* Theirs, which we answer with `tag` (section 12.1.1). */
 MUST_CHECK bool dialog_accept(struct dialog *dialog, const struct sip_msg *request, uint64_t tag);
+
+/* One with its own copy of the text. */
+MUST_CHECK bool dialog_copy(struct dialog *dialog, const struct dialog *model);
 
 void dialog_destroy(struct dialog *dialog);
 

@@ -23,7 +23,7 @@ struct leg *leg_find(const struct agent *agent, const struct sip_msg *request)
     uint64_t tag;
     if (!str_hex_to_number(request->to.tag, &tag))
         return NULL;
-    TABLE_EACH_WITH_KEY (node, &agent->legs, tag) {
+    for (struct table_node *node = agent_find_leg(agent, tag); node; node = table_find_next(node)) {
         struct leg *leg = CONTAINER_OF(node, struct leg, node);
         if (is_findable(leg) && str_equal(leg->dialog.call_id, request->call_id) &&
             (str_equal_nocase(leg->dialog.remote_tag, request->from.tag) ||

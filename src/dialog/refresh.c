@@ -66,6 +66,11 @@ static void wake_after(struct leg *leg, millis delay)
     timer_start(timers, &leg->timer.timer, delay < left ? delay : left, on_due);
 }
 
+void refresh_resume(struct leg *leg, millis due)
+{
+    wake_after(leg, due - leg_runtime(leg)->timers.now);
+}
+
 /* Section 10: the BYE goes a little before the session expires. */
 static void restart(struct leg *leg)
 {

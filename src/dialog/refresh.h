@@ -31,6 +31,7 @@ void refresh_take_answer(struct leg *leg, const struct sip_msg *response);
 MUST_CHECK bool refresh_raise_interval(struct leg *leg, const struct sip_msg *refusal);
 
 void refresh_stop(struct leg *leg);
+void refresh_resume(struct leg *leg, millis due);
 
 /* How long to wait after a 491 (RFC 3261 section 14.1). */
 millis glare_backoff(const struct leg *leg);

@@ -162,14 +162,18 @@ void session_take_anchor(struct session *session, struct anchor *anchor)
     replace(&session->told, copy_of(session->ours));
 }
 
+void session_recall_told(struct session *session)
+{
+    if (session->anchor && session->state == SESSION_OFFER_SENT)
+        replace(&session->offer, copy_of(session->stamped));
+    else if (session->anchor)
+        replace(&session->ours, copy_of(session->told));
+}
+
 void session_lose_anchor(struct session *session)
 {
-    if (!session->anchor)
-        return;
     anchor_free(session->anchor);
     session->anchor = NULL;
-    if (session->state == SESSION_OFFER_SENT)
-        replace(&session->offer, copy_of(session->stamped));
-    replace(&session->ours, session->told);
-    session->told = NULL;
+    session->has_signed_offer = false;
+    replace(&session->told, NULL);
 }

@@ -29,6 +29,7 @@ struct session {
 
     /* If we relay its media */
     struct anchor *anchor; /* owned */
+    bool has_signed_offer; /* the latest that it was sent went whole */
     char *told;            /* `ours`, as it was on the wire */
 
     unsigned exchanges; /* it rises whenever session_exchange() may have changed */
@@ -70,8 +71,11 @@ struct str session_with_codecs(const struct session *session, struct str sdp, st
 /* What its anchor is to follow: what was agreed, or else the first offer and an early answer. */
 struct sdp_pair session_exchange(const struct session *session);
 
-/* In mid-call. Either way its party is then due a new offer. `anchor` may be NULL. */
+/* In mid-call. Its party is then due a new offer. `anchor` may be NULL. */
 void session_take_anchor(struct session *session, struct anchor *anchor);
+
+/* Before it loses its anchor: our last offer counts as it was sent, so its party is due another. */
+void session_recall_told(struct session *session);
 void session_lose_anchor(struct session *session);
 
 static inline bool session_awaits_anchoring(const struct session *session)

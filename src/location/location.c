@@ -17,6 +17,7 @@ struct record {
     struct timer keep_alive;
     struct list updates; /* the first is being written */
     struct list edited;  /* what it makes of the bindings */
+    size_t counted;      /* its share of the location's binding_count */
     struct aor aor;
 };
 
@@ -100,6 +101,9 @@ static void on_expiry(struct timer *timer);
 /* Frees a record with nothing left in it, or else sets its timers. */
 static void settle(struct record *record)
 {
+    record->location->binding_count -= record->counted;
+    record->counted = list_length(&record->bindings);
+    record->location->binding_count += record->counted;
     if (list_is_empty(&record->bindings) && list_is_empty(&record->updates)) {
         destroy(&record->node);
         return;

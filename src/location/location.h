@@ -14,6 +14,7 @@ struct location {
     struct runtime *runtime;
     struct store *store; /* borrowed; NULL to keep bindings in memory alone */
     struct table by_aor;
+    size_t binding_count;
 
     /* Called as each binding's keep-alive falls due; may be NULL. */
     void (*keep_alive)(void *owner, const struct binding *binding);

@@ -54,7 +54,10 @@ struct anchor *anchor_new(struct engine *engine, const struct site *site, const 
 
 struct anchor *anchor_fork(const struct anchor *anchor)
 {
-    return attach(anchor->mooring, anchor->host, anchor->terms);
+    struct anchor *fork = attach(anchor->mooring, anchor->host, anchor->terms);
+    if (fork)
+        fork->is_mandatory = anchor->is_mandatory;
+    return fork;
 }
 
 static void close_berth(struct mooring *mooring, size_t index)

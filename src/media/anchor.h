@@ -13,6 +13,7 @@ struct anchor {
     struct mooring *mooring; /* NULL once it has let go */
     struct srtp_terms terms;
     struct advice advice; /* for its next offer alone */
+    bool is_mandatory;    /* a rule has asked for it by name */
     uint32_t session_id;
     unsigned steered_by; /* the number of the exchange */
     char host[];         /* as its SDP names us */
@@ -53,6 +54,9 @@ void anchors_join(struct anchor *a, struct anchor *b);
 
 /* Nothing crosses until it is joined again. */
 void anchor_part(struct anchor *anchor);
+
+/* "rtp" if any stream is clear, else "srtp"; NULL if none is agreed. */
+const char *anchor_media_name(const struct anchor *anchor);
 
 /* A count that rises while its party sends anything. */
 uint64_t anchor_heard(const struct anchor *anchor);

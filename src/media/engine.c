@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/thread.h"
 #include "media/worker.h"
 #include "net/socket.h"
 
@@ -61,20 +62,14 @@ static void shuffle(struct engine *engine)
     }
 }
 
-/* Half the processors: the kernel's side of the work needs the rest. */
-static size_t default_threads(void)
-{
-    long half = sysconf(_SC_NPROCESSORS_ONLN) / 2;
-    return half < 1 ? 1 : half > MEDIA_MOST_THREADS ? MEDIA_MOST_THREADS : (size_t)half;
-}
-
 bool engine_start(struct engine *engine, unsigned threads, struct error *error)
 {
     shuffle(engine);
     engine->has_ciphers = ciphers_start();
     if (!engine->has_ciphers)
         return FAIL(error, "libsrtp cannot be started");
-    for (size_t count = threads ? threads : default_threads(); engine->worker_count < count;) {
+    for (size_t count = threads ? threads : thread_share(MEDIA_MOST_THREADS);
+         engine->worker_count < count;) {
         engine->workers[engine->worker_count] = worker_start();
         if (!engine->workers[engine->worker_count++])
             return FAIL(error, "cannot start a thread for media: %s", strerror(errno));

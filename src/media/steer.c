@@ -109,6 +109,19 @@ void anchor_part(struct anchor *anchor)
             channel_part(channel_of(anchor, i));
 }
 
+const char *anchor_media_name(const struct anchor *anchor)
+{
+    const char *name = NULL;
+    for (size_t i = 0; i < SDP_MOST_STREAMS; i++) {
+        enum handling handling =
+            channel_of(anchor, i) ? channel_of(anchor, i)->handling : HANDLING_NONE;
+        if (handling == HANDLING_CLEAR)
+            return "rtp";
+        name = handling == HANDLING_NONE ? name : "srtp";
+    }
+    return name;
+}
+
 uint64_t anchor_heard(const struct anchor *anchor)
 {
     uint64_t heard = 0;

@@ -32,11 +32,14 @@ bool gate_send(const struct gate *gate, const struct flow *flow, const struct gu
 {
     if (gate->is_shut)
         return false;
-    if (may_pass(guard, flow_transport(flow), message) &&
-        !shows_key(guard, flow_transport(flow), message))
-        return gate->wire->transmit(gate->wire, flow, message);
-
-    log_error(gate->log, "the gate stopped a message to %s: it is below its floor of %s",
-              flow_text(flow).text, security_floor_name(guard->floor));
-    return false;
+    if (!may_pass(guard, flow_transport(flow), message) ||
+        shows_key(guard, flow_transport(flow), message)) {
+        log_error(gate->log, "the gate stopped a message to %s: it is below its floor of %s",
+                  flow_text(flow).text, security_floor_name(guard->floor));
+        return false;
+    }
+    bool is_sent = gate->wire->transmit(gate->wire, flow, message);
+    if (is_sent && gate->tap)
+        gate->tap->saw(gate->tap->owner, flow, message, true);
+    return is_sent;
 }

@@ -7,10 +7,17 @@
 #include "net/wire.h"
 #include "sips/security.h"
 
+/* Is shown each message that passes, in either direction. */
+struct tap {
+    void (*saw)(void *owner, const struct flow *flow, struct str message, bool is_sent);
+    void *owner;
+};
+
 struct gate {
     struct wire *wire;
     struct log *log;
-    bool is_shut; /* while shutting down */
+    const struct tap *tap; /* may be NULL */
+    bool is_shut;          /* while shutting down */
 };
 
 /* False if the message was refused or could not be sent. */

@@ -221,3 +221,8 @@ struct wire *ports_wire(struct ports *ports)
 {
     return &ports->wire;
 }
+
+size_t ports_connection_count(const struct ports *ports)
+{
+    return ports->connections.by_number.count;
+}

@@ -15,4 +15,6 @@ void ports_close(struct ports *ports);
 
 struct wire *ports_wire(struct ports *ports);
 
+size_t ports_connection_count(const struct ports *ports);
+
 #endif

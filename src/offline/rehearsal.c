@@ -228,7 +228,8 @@ static bool perform(struct rehearsal *rehearsal, struct buf *message, struct err
 
     struct router *router = &rehearsal->border->router;
     report_init(&rehearsal->report, router, &request, &rehearsal->scenario.flow);
-    rehearsal->observer = (struct observer){report_decision, report_target, &rehearsal->report};
+    rehearsal->observer =
+        (struct observer){report_decision, report_target, NULL, &rehearsal->report};
     router->observer = &rehearsal->observer;
     deliver(rehearsal, &request);
     return ((!rehearsal->challenge || answer_challenge(rehearsal, &request)) &&

@@ -47,11 +47,9 @@ static bool send_line(int daemon, const json_t *request)
     return is_sent;
 }
 
-json_t *access_ask(int daemon, json_t *request, struct error *error)
+/* Takes over the answer, and gives it back unless it is an error. */
+static json_t *unless_error(json_t *answer, struct error *error)
 {
-    json_t *answer = send_line(daemon, request) ? json_loadfd(daemon, 0, NULL) : NULL;
-    json_decref(request);
-
     const char *reason = json_string_value(json_object_get(answer, "error"));
     if (answer && !reason)
         return answer;
@@ -60,21 +58,59 @@ json_t *access_ask(int daemon, json_t *request, struct error *error)
     return NULL;
 }
 
-json_t *access_ask_daemon(const char *database, json_t *request, struct error *error)
+json_t *access_ask(int daemon, json_t *request, struct error *error)
+{
+    int copy = send_line(daemon, request) ? dup(daemon) : -1;
+    FILE *stream = copy >= 0 ? fdopen(copy, "r") : NULL; /* json_loadfd() reads a byte at a time */
+    json_t *answer = stream ? json_loadf(stream, JSON_ALLOW_NUL, NULL) : NULL;
+    if (stream)
+        fclose(stream);
+    else if (copy >= 0)
+        close(copy);
+    json_decref(request);
+    return unless_error(answer, error);
+}
+
+static int connect_daemon(const char *database, struct error *error)
 {
     int daemon = control_socket_connect(database);
-    if (daemon >= 0) {
-        json_t *answer = access_ask(daemon, request, error);
-        close(daemon);
-        return answer;
-    }
-    if (errno == ENOENT || errno == ECONNREFUSED)
+    if (daemon < 0 && (errno == ENOENT || errno == ECONNREFUSED))
         error_format(error,
-                     "no daemon is serving %s; if `database` was changed, that needs a restart",
+                     "no daemon is serving %s: it is not running, or `database` was changed and "
+                     "that needs a restart",
                      database);
-    else
+    else if (daemon < 0)
         error_format(error, "cannot use the control socket beside %s: %s", database,
                      strerror(errno));
+    return daemon;
+}
+
+json_t *access_ask_daemon(const char *database, json_t *request, struct error *error)
+{
+    int daemon = connect_daemon(database, error);
+    if (daemon < 0) {
+        json_decref(request);
+        return NULL;
+    }
+    json_t *answer = access_ask(daemon, request, error);
+    close(daemon);
+    return answer;
+}
+
+FILE *access_open_stream(const char *database, json_t *request, struct error *error)
+{
+    char line[sizeof error->text];
+    int daemon = connect_daemon(database, error);
+    FILE *stream = daemon >= 0 && send_line(daemon, request) ? fdopen(daemon, "r") : NULL;
+    json_t *answer = stream && fgets(line, sizeof line, stream) ? json_loads(line, 0, NULL) : NULL;
     json_decref(request);
+    if (daemon >= 0 && unless_error(answer, error)) {
+        json_decref(answer);
+        return stream;
+    }
+    if (stream)
+        fclose(stream);
+    else if (daemon >= 0)
+        close(daemon);
     return NULL;
 }

@@ -25,4 +25,7 @@ json_t *access_ask(int daemon, json_t *request, struct error *error);
 /* The same, for a command that only a running daemon can carry out. */
 json_t *access_ask_daemon(const char *database, json_t *request, struct error *error);
 
+/* For a command whose answer is one line, and then a stream. The caller closes it. */
+FILE *access_open_stream(const char *database, json_t *request, struct error *error);
+
 #endif

@@ -89,6 +89,26 @@ static bool read_digests(const json_t *digests, struct account *account)
     return true;
 }
 
+static bool adds_user(const json_t *request)
+{
+    return str_equal(json_member(request, "command"), STR("user add"));
+}
+
+bool accounts_read(const struct accounts *accounts, const json_t *request, struct account *account,
+                   bool *existed)
+{
+    if (!copy_string(json_object_get(request, "user"), account->aor.text, AOR_SIZE) ||
+        !stance_parse(json_member(request, "sips"), &account->stance) ||
+        (adds_user(request) && !read_digests(json_object_get(request, "digests"), account)))
+        return false;
+
+    const struct account *earlier = users_find(accounts->users, &account->aor);
+    *existed = earlier != NULL;
+    if (earlier && account->stance == STANCE_UNSTATED) /* a new password must not weaken them */
+        account->stance = earlier->stance;
+    return true;
+}
+
 void accounts_apply(const struct accounts *accounts, const json_t *request,
                     account_handler *handler, void *owner)
 {
@@ -100,20 +120,11 @@ void accounts_apply(const struct accounts *accounts, const json_t *request,
     *job = (struct job){.accounts = *accounts, .handler = handler, .owner = owner};
 
     struct account *account = &job->account;
-    struct str command = json_member(request, "command");
-    bool adds = str_equal(command, STR("user add"));
-    if (!copy_string(json_object_get(request, "user"), account->aor.text, AOR_SIZE) ||
-        !stance_parse(json_member(request, "sips"), &account->stance) ||
-        (adds && !read_digests(json_object_get(request, "digests"), account))) {
+    if (!accounts_read(accounts, request, account, &job->existed)) {
         finish(job, "the request lacks its user or digests");
         return;
     }
-
-    const struct account *earlier = users_find(accounts->users, &account->aor);
-    job->existed = earlier != NULL;
-    if (earlier && account->stance == STANCE_UNSTATED) /* a new password must not weaken them */
-        account->stance = earlier->stance;
-    if (adds)
+    if (adds_user(request))
         submit(job, users_change_put(account), on_added);
     else if (job->existed)
         submit(job, users_change_remove(&account->aor), on_removed);

@@ -20,7 +20,11 @@ typedef void account_handler(void *owner, const char *failure, bool existed);
 json_t *accounts_request_add(const struct account *account);
 json_t *accounts_request_remove(const struct aor *aor);
 
-/* Carries out either. The handler may be called before this returns. */
+/* The account in a request, as it is to be. False if the request is incomplete. */
+MUST_CHECK bool accounts_read(const struct accounts *accounts, const json_t *request,
+                              struct account *account, bool *existed);
+
+/* Carries out either request. The handler may be called before this returns. */
 void accounts_apply(const struct accounts *accounts, const json_t *request,
                     account_handler *handler, void *owner);
 

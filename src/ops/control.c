@@ -11,7 +11,8 @@
 
 enum {
     LONGEST_REQUEST = 64 * 1024,
-    PATIENCE_SECONDS = 10
+    PATIENCE_SECONDS = 10,
+    LONGEST_BACKLOG = 4 << 20
 };
 
 struct control {
@@ -28,6 +29,8 @@ struct session {
     struct list node;
     struct control *control;
     struct bufferevent *stream;
+    void (*gone)(void *owner);
+    void *owner;
 };
 
 static void end_session(struct session *session)
@@ -62,6 +65,33 @@ void session_answer(struct session *session, json_t *answer)
 void session_fail(struct session *session, const char *reason)
 {
     session_answer(session, json_pack("{so}", "error", json_c_text(reason)));
+}
+
+static void on_stream_broken(struct bufferevent *stream, short what, void *argument)
+{
+    struct session *session = argument;
+    session->gone(session->owner);
+    on_broken(stream, what, session);
+}
+
+/* Reading shows when the viewer has gone. */
+bool session_begin_stream(struct session *session, void (*gone)(void *owner), void *owner)
+{
+    session->gone = gone;
+    session->owner = owner;
+    bufferevent_setcb(session->stream, NULL, NULL, on_stream_broken, session);
+    bufferevent_setwatermark(session->stream, EV_READ, 0, LONGEST_REQUEST);
+    if (bufferevent_set_timeouts(session->stream, NULL, NULL) == 0 &&
+        bufferevent_enable(session->stream, EV_READ) == 0 && session_push(session, STR("{}\n")))
+        return true;
+    end_session(session);
+    return false;
+}
+
+bool session_push(struct session *session, struct str bytes)
+{
+    return evbuffer_get_length(bufferevent_get_output(session->stream)) < LONGEST_BACKLOG &&
+           bufferevent_write(session->stream, bytes.ptr, bytes.len) == 0;
 }
 
 static void on_readable(struct bufferevent *stream, void *argument)

@@ -23,4 +23,12 @@ void control_close(struct control *control);
 void session_answer(struct session *session, json_t *answer);
 void session_fail(struct session *session, const char *reason);
 
+/* In place of an answer: the session stays open for session_push(), until `gone` is called. False
+ * if it has ended already. */
+MUST_CHECK bool session_begin_stream(struct session *session, void (*gone)(void *owner),
+                                     void *owner);
+
+/* False, with nothing sent, if the reader is far behind. */
+bool session_push(struct session *session, struct str bytes);
+
 #endif

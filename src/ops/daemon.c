@@ -10,11 +10,12 @@
 #include "dns/ares.h"
 #include "net/ports.h"
 #include "ops/access.h"
-#include "ops/accounts.h"
-#include "ops/dialling.h"
+#include "ops/commands.h"
+#include "ops/monitor.h"
 #include "ops/privileges.h"
 #include "ops/pruner.h"
 #include "ops/reloader.h"
+#include "ops/supervisor.h"
 
 enum watch {
     WATCH_STORE,
@@ -33,10 +34,15 @@ struct daemon {
     struct wire_events events;
     struct ports *ports;
     struct dns_source *dns;
+    struct monitor *monitor;
+    struct supervisor supervisor;
     struct store *store;
     struct border *border;
     struct control *control;
     struct reloader *reloader;
+    struct tracer *tracer;
+    struct running running;
+    struct commands commands;
     struct pruner pruner;
     struct event *watches[WATCH_COUNT];
 };
@@ -59,27 +65,11 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
         daemon->loop->is_stopping = true;
 }
 
-static void on_account_changed(void *session, const char *failure, bool existed)
-{
-    if (failure)
-        session_fail(session, failure);
-    else
-        session_answer(session, json_pack("{sb}", "existed", existed));
-}
-
-static void on_command(void *owner, struct session *session, const json_t *request)
+static void on_reloaded(void *owner)
 {
     struct daemon *daemon = owner;
-    struct str command = json_member(request, "command");
-    struct accounts accounts = {daemon->store, &daemon->border->users, &daemon->border->location};
-    if (str_equal(command, STR("user add")) || str_equal(command, STR("user remove")))
-        accounts_apply(&accounts, request, on_account_changed, session);
-    else if (str_equal(command, STR("reload")))
-        reloader_request_for(daemon->reloader, json_member(request, "site_file").ptr, session);
-    else if (str_equal(command, STR("call")))
-        dialling_start(daemon->border, session, request);
-    else
-        session_fail(session, "the daemon has no such command");
+    log_use_json(daemon->log, router_site(&daemon->border->router)->logs_json);
+    tracer_update(daemon->tracer);
 }
 
 /* Each phone on TCP or TLS takes a descriptor. */
@@ -105,12 +95,17 @@ static bool open_site(struct daemon *daemon, const char *site_file, struct error
     if (!daemon->config)
         return false;
     struct site *site = daemon->config->site;
+    log_use_json(daemon->log, site->logs_json);
     raise_descriptor_limit(daemon->log);
+    supervisor_open(&daemon->supervisor, daemon->runtime);
     daemon->ports =
         ports_open(daemon->loop, site->listeners, site->listener_count, &daemon->events, error);
     if (daemon->ports)
         daemon->dns = dns_ares_open(daemon->loop, site->name_servers, error);
-    return daemon->dns != NULL;
+    if (!daemon->dns || !site->metrics.family)
+        return daemon->dns != NULL;
+    daemon->monitor = monitor_open(daemon->loop, site, &daemon->running, error);
+    return daemon->monitor != NULL;
 }
 
 static bool settle_down(struct daemon *daemon, struct error *error)
@@ -144,11 +139,16 @@ static bool open_border(struct daemon *daemon, const char *site_file, struct err
         !engine_start(daemon->border->engine, daemon->config->site->media.threads, error))
         return false;
     daemon->events = daemon->border->events;
-    daemon->reloader = reloader_new(daemon->loop, site_file, daemon->border);
-    if (!daemon->reloader)
+    daemon->reloader = reloader_new(daemon->loop, site_file, daemon->border, on_reloaded, daemon);
+    daemon->tracer = tracer_new(daemon->border);
+    if (!daemon->reloader || !daemon->tracer)
         return FAIL_NO_MEMORY(error);
-    daemon->control =
-        control_open(daemon->loop, daemon->config->site->database, on_command, daemon, error);
+    daemon->running =
+        (struct running){daemon->loop, daemon->ports, daemon->border, daemon->runtime->timers.now};
+    daemon->commands = (struct commands){
+        .running = &daemon->running, .reloader = daemon->reloader, .tracer = daemon->tracer};
+    daemon->control = control_open(daemon->loop, daemon->config->site->database, commands_handle,
+                                   &daemon->commands, error);
     return daemon->control != NULL;
 }
 
@@ -181,9 +181,11 @@ static bool serve(struct daemon *daemon, struct error *error)
     if (geteuid() == 0)
         log_warning(daemon->log, "running as root; run_as in the site file names a user to become");
     log_info(daemon->log, "limen " PACKAGE_VERSION " is ready");
+    supervisor_tell(&daemon->supervisor, "READY=1");
     if (!loop_run(daemon->loop))
         return FAIL(error, "the event loop failed");
     log_info(daemon->log, "stopping");
+    supervisor_tell(&daemon->supervisor, "STOPPING=1");
     return true;
 }
 
@@ -195,12 +197,16 @@ static void stop(struct daemon *daemon)
     reloader_free(daemon->reloader);
     if (daemon->border)
         introductions_fail_all(&daemon->border->b2bua);
+    commands_stop(&daemon->commands);
+    tracer_free(daemon->tracer);
     control_close(daemon->control);
     if (daemon->border)
         daemon->config = daemon->border->router.config;
     border_free(daemon->border);
     loop_unwatch(daemon->watches[WATCH_STORE]);
     store_close(daemon->store);
+    monitor_close(daemon->monitor);
+    supervisor_close(&daemon->supervisor);
     dns_ares_close(daemon->dns);
     ports_close(daemon->ports);
     config_free(daemon->config);

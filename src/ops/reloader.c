@@ -5,6 +5,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "base/thread.h"
 #include "config/warnings.h"
 
 enum {
@@ -21,6 +22,8 @@ struct reloader {
     struct loop *loop;
     const char *site_file;
     struct border *border;
+    void (*on_reloaded)(void *owner);
+    void *owner;
     int done_fd;
     struct event *watch;
     bool is_working;
@@ -46,9 +49,9 @@ static void *work(void *argument)
 {
     struct reloader *reloader = argument;
     struct log *log = reloader->loop->runtime->log;
+    thread_give_way();
     config_free(reloader->retired);
     reloader->retired = NULL;
-
     if (reloader->served.is_wanted)
         reloader->loaded = config_load(reloader->site_file, CONFIG_WHOLE, &reloader->error);
     if (reloader->loaded)
@@ -96,6 +99,8 @@ static bool put_in_force(struct reloader *reloader)
         next ? border_replace_config(reloader->border, next, &reloader->error) : NULL;
     reloader->loaded = NULL;
     reloader->retired = replaced ? replaced : next;
+    if (replaced)
+        reloader->on_reloaded(reloader->owner);
     return replaced != NULL;
 }
 
@@ -144,7 +149,8 @@ void reloader_request_for(struct reloader *reloader, const char *site_file, stru
     }
 }
 
-struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border)
+struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border,
+                              void (*on_reloaded)(void *owner), void *owner)
 {
     struct reloader *reloader = malloc(sizeof *reloader);
     if (!reloader)
@@ -152,6 +158,8 @@ struct reloader *reloader_new(struct loop *loop, const char *site_file, struct b
     *reloader = (struct reloader){.loop = loop,
                                   .site_file = site_file,
                                   .border = border,
+                                  .on_reloaded = on_reloaded,
+                                  .owner = owner,
                                   .done_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
     if (reloader->done_fd >= 0)
         reloader->watch = loop_watch(loop, reloader->done_fd, EV_READ, on_work_done, reloader);

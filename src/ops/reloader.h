@@ -8,8 +8,10 @@
 
 struct reloader;
 
-/* It replaces the border's config, and frees the old one. The last is the caller's to free. */
-struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border);
+/* It replaces the border's config, and frees the old one. The last is the caller's to free.
+ * `on_reloaded` is called once a new one is in force. */
+struct reloader *reloader_new(struct loop *loop, const char *site_file, struct border *border,
+                              void (*on_reloaded)(void *owner), void *owner);
 
 /* Waits for a load in progress, and drops it. */
 void reloader_free(struct reloader *reloader);

@@ -46,6 +46,8 @@ static void take_answer(struct branch *branch, const struct sip_msg *answer)
         branch_give_up(branch, &refusal);
         return;
     }
+    if (answer->method == SIP_INVITE)
+        trail_note_answer(fork_proxy(branch), transit_trail(transit), hunt, &branch->target->link);
     server_txn_respond(search->txn, &reply);
     search_finish(search, ANSWERED_ELSEWHERE);
 }
@@ -123,7 +125,7 @@ static bool needs_sips_contact(const struct inbound *inbound)
 void proxy_request(struct proxy *proxy, struct server_txn *txn, struct inbound *inbound,
                    const struct verdict *verdict)
 {
-    static const struct search_ops ops = {start, fork_drop, cancel, NULL};
+    static const struct search_ops ops = {start, fork_drop, cancel};
     struct sip_reply refusal = SIP_REPLY(fork_would_loop(proxy, inbound->msg) ? 482 : 0);
 
     /* Unlike a user agent, a proxy does not go by the Contact (RFC 3261 section 16.6, step 4). */
@@ -134,7 +136,7 @@ void proxy_request(struct proxy *proxy, struct server_txn *txn, struct inbound *
         refusal = kinship_admit(proxy, inbound);
 
     if (refusal.status)
-        server_txn_respond(txn, &refusal);
+        ledger_refuse(proxy->router, txn, inbound, &refusal);
     else
         search_start(&proxy->searches, txn, inbound, verdict, &ops);
 }

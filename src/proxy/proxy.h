@@ -13,6 +13,7 @@ struct proxy {
     struct table calls;   /* the same, by Call-ID */
     uint64_t first_trail; /* those up to this one were an earlier process's */
     uint64_t last_trail;
+    size_t calls_in_progress;
 };
 
 MUST_CHECK bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns);

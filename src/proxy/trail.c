@@ -30,6 +30,7 @@ struct trail {
     size_t fork_count;
     struct timer end;
     millis latest_end;
+    struct history history; /* from a call's answer to its end */
 };
 
 static struct trail *find(const struct proxy *proxy, uint64_t number)
@@ -38,9 +39,47 @@ static struct trail *find(const struct proxy *proxy, uint64_t number)
     return node ? CONTAINER_OF(node, struct trail, node) : NULL;
 }
 
+static void close_history(struct trail *trail, const char *ended_by, const char *reason)
+{
+    if (!trail->history.answered_at)
+        return;
+    ledger_add(trail->proxy->router,
+               &(struct call_record){
+                   .history = &trail->history,
+                   .status = 200,
+                   .ended_by = ended_by,
+                   .reason = str_from(reason),
+                   .caller.link = &trail->caller,
+                   .callee = {.link = &trail->callee, .call_id = trail->history.call_id}});
+    history_clear(&trail->history);
+    trail->proxy->calls_in_progress--;
+}
+
+void trail_note_answer(struct proxy *proxy, uint64_t number, const struct hunt *hunt,
+                       const struct link *callee)
+{
+    struct trail unseen = {.proxy = proxy, .caller = hunt->inbound.link, .callee = *callee};
+    struct trail *trail = find(proxy, number) ? find(proxy, number) : &unseen;
+    history_of_hunt(&trail->history, hunt, callee);
+    trail->history.answered_at = proxy->router->runtime->wall_clock;
+    proxy->calls_in_progress++;
+    close_history(&unseen, "limen", "Limen is off its route");
+}
+
+struct glimpse trail_glimpse(const struct table_node *node)
+{
+    const struct trail *trail = CONTAINER_OF(node, const struct trail, node);
+    return (struct glimpse){trail->history.storage ? &trail->history : NULL,
+                            trail->history.call_id,
+                            security_higher(trail->caller.guard.floor, trail->callee.guard.floor),
+                            {link_hop(&trail->caller), link_hop(&trail->callee)},
+                            {"direct", "direct"}};
+}
+
 static void destroy(struct table_node *node)
 {
     struct trail *trail = CONTAINER_OF(node, struct trail, node);
+    close_history(trail, "limen", "Its end was not seen");
     table_remove(&trail->proxy->trails, node);
     table_remove(&trail->proxy->calls, &trail->by_call);
     timer_stop(&trail->end);
@@ -119,6 +158,7 @@ static void note_first(struct trail *trail, const struct sip_msg *response)
 static void note_goodbye(struct trail *trail, const struct sip_msg *response)
 {
     struct fork_seen *fork = fork_for(trail, response->to.tag, false);
+    const char *ended_by = fork ? "caller" : "callee";
     fork = fork ? fork : fork_for(trail, response->from.tag, false);
     if (!fork)
         return;
@@ -126,8 +166,10 @@ static void note_goodbye(struct trail *trail, const struct sip_msg *response)
     bool is_in_use = !fork->has_answered;
     for (size_t i = 0; i < trail->fork_count; i++)
         is_in_use |= trail->forks[i].has_answered && !trail->forks[i].is_over;
-    if (!is_in_use)
-        end_after(trail, SIP_TIMEOUT);
+    if (is_in_use)
+        return;
+    close_history(trail, ended_by, NULL);
+    end_after(trail, SIP_TIMEOUT);
 }
 
 void trail_note(struct proxy *proxy, uint64_t number, const struct sip_msg *response, bool is_first)

@@ -7,6 +7,7 @@
 
 #include "proxy/proxy.h"
 #include "proxy/seal.h"
+#include "route/ledger.h"
 
 /* Gives the seal its trail. False without memory. */
 MUST_CHECK bool trail_begin(struct proxy *proxy, const struct inbound *inbound, struct seal *seal);
@@ -14,6 +15,13 @@ MUST_CHECK bool trail_begin(struct proxy *proxy, const struct inbound *inbound, 
 /* A response to the first request or a later one. NULL if that has failed with none. */
 void trail_note(struct proxy *proxy, uint64_t number, const struct sip_msg *response,
                 bool is_first);
+
+/* The call has been answered. With no trail we will not see it end, so it is recorded at once. */
+void trail_note_answer(struct proxy *proxy, uint64_t number, const struct hunt *hunt,
+                       const struct link *callee);
+
+/* Of a node in the proxy's `trails`. It has no history unless it is a call in progress. */
+struct glimpse trail_glimpse(const struct table_node *node);
 
 /* What a rule has granted to the callee's side since. */
 void trail_regard(struct proxy *proxy, uint64_t number, const struct guard *callees);

@@ -280,6 +280,11 @@ void transit_leave_trail(struct transit *transit, const struct seal *seal, bool 
     transit->is_first = is_first;
 }
 
+uint64_t transit_trail(const struct transit *transit)
+{
+    return transit->trail;
+}
+
 void transit_cancel(struct transit *transit, struct str headers)
 {
     free(transit->storage);

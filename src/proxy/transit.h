@@ -24,6 +24,9 @@ struct transit *transit_start(struct proxy *proxy, const struct passage *passage
 void transit_leave_trail(struct transit *transit, const struct seal *seal, bool is_first,
                          stream_set offered_secure);
 
+/* 0 for none. */
+uint64_t transit_trail(const struct transit *transit);
+
 /* The final response still comes. */
 void transit_cancel(struct transit *transit, struct str headers);
 

@@ -32,8 +32,8 @@ static struct ruling ask(struct router *router, struct question *question)
     static const struct verdict unrecorded = {.kind = VERDICT_ERROR, .status = 500};
     struct ruling ruling = evaluate(router, question);
     if (ruling.failure)
-        log_error(router->runtime->log, "rule \"%s\" failed, so call %.*s is refused: %s",
-                  ruling.rule->name, STR_ARG(question->msg->call_id), ruling.failure);
+        log_call(router->runtime->log, "error", question->msg->call_id,
+                 "refused, since rule \"%s\" failed: %s", ruling.rule->name, ruling.failure);
     if (!keep_record(router, question, &ruling) && verdict_permits(ruling.verdict))
         ruling.verdict = &unrecorded;
     if (router->observer)
@@ -196,6 +196,8 @@ enum verdict_kind decide_downgrade(struct router *router, const struct inbound *
     question.hop = downgrade->hop;
     question.cause = downgrade->cause;
     enum verdict_kind kind = ask(router, &question).verdict->kind;
+    *(kind == VERDICT_ALLOW ? &router->totals.downgrades_allowed
+                            : &router->totals.downgrades_denied) += 1;
     if (kind == VERDICT_ALLOW)
         grant(&weaker->guard, downgrade);
     return kind;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/pack.h"
+#include "sip/status.h"
 
 #define FLUSH_DELAY ((millis)250)
 
@@ -30,22 +31,31 @@ struct str history_put_name(struct buf *out, const struct party *party, const st
 
 void history_keep(struct history *history, struct history draft)
 {
-    draft.storage =
-        PACK(&draft.call_id, &draft.parent_call_id, &draft.caller, &draft.callee, &draft.rule);
+    draft.storage = PACK(&draft.call_id, &draft.parent_call_id, &draft.caller, &draft.callee,
+                         &draft.rule, &draft.caller_peer, &draft.callee_peer);
     *history = draft.storage ? draft : (struct history){0};
 }
 
-void history_of_hunt(struct history *history, const struct hunt *hunt)
+void history_of_request(struct history *history, const struct inbound *invite,
+                        const struct link *callee, millis started_at)
 {
     BUF_LOCAL(names, 2 * NAME_SIZE);
-    const struct inbound *inbound = &hunt->inbound;
-    struct history draft = {.call_id = hunt->request->call_id,
-                            .parent_call_id = inbound->parent.call_id,
-                            .rule = str_from(inbound->routed_by),
-                            .started_at = hunt->started_at};
-    draft.caller = history_put_name(&names, &inbound->link.party, &hunt->request->from.uri);
-    draft.callee = history_put_name(&names, NULL, &hunt->request->uri);
+    struct history draft = {.call_id = invite->msg->call_id,
+                            .parent_call_id = invite->parent.call_id,
+                            .rule = str_from(invite->routed_by),
+                            .caller_peer = history_peer(&invite->link),
+                            .callee_peer = history_peer(callee),
+                            .started_at = started_at};
+    draft.caller = history_put_name(&names, &invite->link.party, &invite->msg->from.uri);
+    draft.callee = history_put_name(&names, NULL, &invite->msg->uri);
     history_keep(history, draft);
+}
+
+void history_of_hunt(struct history *history, const struct hunt *hunt, const struct link *callee)
+{
+    struct inbound invite = hunt->inbound;
+    invite.msg = hunt->request;
+    history_of_request(history, &invite, callee, hunt->started_at);
 }
 
 void history_clear(struct history *history)
@@ -96,6 +106,21 @@ static struct str put_silence(struct buf *out, const struct call_record *record)
     return out->len > 0 ? buf_str(out) : STR_NONE;
 }
 
+static void log_end(const struct router *router, const struct call_record *record, struct str audio)
+{
+    const struct history *history = record->history;
+    millis duration = router->runtime->wall_clock - history->answered_at;
+    BUF_LOCAL(text, 8 * NAME_SIZE);
+    BUF_PUT(&text, history->caller, " to ", history->callee);
+    if (history->answered_at)
+        BUF_PUT(&text, " lasted ", (uint64_t)(duration > 0 ? duration : 0) / 1000, " s");
+    else
+        BUF_PUT(&text, " got ", record->status);
+    BUF_PUT(&text, ", ended by ", record->ended_by, record->reason.len ? ": " : "",
+            str_head(record->reason, NAME_SIZE), audio.len ? "; " : "", audio);
+    log_call(router->runtime->log, "info", history->call_id, "%s", buf_text(&text));
+}
+
 static void on_flush_due(struct timer *timer)
 {
     ledger_flush(CONTAINER_OF(timer, struct router, ledger_timer));
@@ -106,6 +131,7 @@ void ledger_add(struct router *router, const struct call_record *record)
     const struct history *history = record->history;
     if (!router->store || !history->storage)
         return;
+    *(history->answered_at ? &router->totals.answered_calls : &router->totals.failed_calls) += 1;
     if (!timer_is_running(&router->ledger_timer)) {
         router->ledger = change_dispensable(change_new(DATABASE_MAIN));
         timer_start(&router->runtime->timers, &router->ledger_timer, FLUSH_DELAY, on_flush_due);
@@ -114,6 +140,9 @@ void ledger_add(struct router *router, const struct call_record *record)
     BUF_LOCAL(silence, 2 * NAME_SIZE);
     BUF_LOCAL(reason, 4 * NAME_SIZE);
     buf_put_harmless(&reason, str_head(record->reason, NAME_SIZE));
+    struct str audio = put_silence(&silence, record);
+    if (router_site(router)->logs_calls)
+        log_end(router, record, audio);
     change_add(
         router->ledger,
         SQL(INSERT_CALL, SQL_TEXT(history->call_id), SQL_TEXT(history->parent_call_id),
@@ -121,8 +150,34 @@ void ledger_add(struct router *router, const struct call_record *record)
             SQL_NUMBER(history->started_at), number_if(history->answered_at, history->answered_at),
             SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
             SQL_STRING(record->ended_by), SQL_TEXT(reason.len > 0 ? buf_str(&reason) : STR_NONE),
-            SQL_TEXT(put_silence(&silence, record)), SQL_TEXT(record->callee.call_id),
-            SIDE_VALUES(record, &record->caller), SIDE_VALUES(record, &record->callee)));
+            SQL_TEXT(audio), SQL_TEXT(record->callee.call_id), SIDE_VALUES(record, &record->caller),
+            SIDE_VALUES(record, &record->callee)));
+}
+
+void ledger_add_failure(struct router *router, struct history *history, const struct link *links[2],
+                        const struct sip_reply *reply, const char *ended_by)
+{
+    struct str reason =
+        reply->reason.len ? reply->reason : str_from(sip_status_phrase(reply->status));
+    ledger_add(router, &(struct call_record){.history = history,
+                                             .status = reply->status,
+                                             .ended_by = ended_by,
+                                             .reason = reason,
+                                             .caller.link = links[0],
+                                             .callee.link = links[1]});
+    history_clear(history);
+}
+
+void ledger_refuse(struct router *router, struct server_txn *txn, const struct inbound *inbound,
+                   const struct sip_reply *reply)
+{
+    struct history history;
+    if (inbound->msg->method == SIP_INVITE) {
+        history_of_request(&history, inbound, NULL, router->runtime->wall_clock);
+        ledger_add_failure(router, &history, (const struct link *[]){&inbound->link, NULL}, reply,
+                           "limen");
+    }
+    server_txn_respond(txn, reply);
 }
 
 void ledger_flush(struct router *router)

@@ -58,6 +58,12 @@ struct meter *quota_take(struct quotas *quotas, const struct site *site, const s
     return meter;
 }
 
+size_t quota_calls_of(const struct quotas *quotas, const struct party *party)
+{
+    const struct meter *meter = find(quotas, key_of(quotas, party));
+    return meter ? meter->calls : 0;
+}
+
 static void destroy(struct table_node *node)
 {
     struct meter *meter = CONTAINER_OF(node, struct meter, node);

@@ -24,6 +24,7 @@ bool quota_has_room(struct quotas *quotas, const struct site *site, const struct
 /* Counts a call, until quota_release(). NULL for a stranger or without memory, which that accepts.
  */
 struct meter *quota_take(struct quotas *quotas, const struct site *site, const struct link *link);
+size_t quota_calls_of(const struct quotas *quotas, const struct party *party);
 void quota_release(struct meter *meter);
 
 #endif

@@ -119,8 +119,8 @@ static void log_downgrade(struct log *log, const struct question *question,
     else
         BUF_PUT(&what, "from ", security_floor_name(question->floor), " to ",
                 security_name(question->hop));
-    log_info(log, "call %.*s: downgrade %s for %.*s %s by rule \"%s\" (%s)",
-             STR_ARG(call_id_of(question)), buf_text(&what), STR_ARG(buf_str(&target)),
+    log_call(log, "info", call_id_of(question), "downgrade %s for %.*s %s by rule \"%s\" (%s)",
+             buf_text(&what), STR_ARG(buf_str(&target)),
              verdict_permits(ruling->verdict) ? "allowed" : "denied", ruling->rule->name,
              ruling->rule->location);
 }
@@ -131,9 +131,9 @@ bool record_decision(struct router *router, const struct question *question,
     struct log *log = router->runtime->log;
     struct str call_id = call_id_of(question);
     if (router->store && !submit_row(router, question, ruling)) {
-        log_error(log,
-                  "call %.*s: the decision of rule \"%s\" cannot be recorded, so it allows nothing",
-                  STR_ARG(call_id), ruling->rule->name);
+        log_call(log, "error", call_id,
+                 "the decision of rule \"%s\" cannot be recorded, so it allows nothing",
+                 ruling->rule->name);
         return false;
     }
     if (question->decision == DECISION_DOWNGRADE && !ruling->failure)

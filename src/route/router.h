@@ -14,11 +14,21 @@
 
 struct target;
 
-/* Is told what routing does, for `limen explain` and `limen test`. */
+/* Is told what routing does, for `limen explain`, `test` and `trace`. */
 struct observer {
     void (*decided)(void *owner, const struct question *question, const struct ruling *ruling);
-    void (*trying)(void *owner, const struct target *target);
+    void (*trying)(void *owner, const struct target *target); /* these two may be NULL */
+    void (*new_leg)(void *owner, struct str call_id, struct str legs_call_id);
     void *owner;
+};
+
+/* Since the start. */
+struct totals {
+    uint64_t requests;
+    uint64_t answered_calls; /* these two are counted as they end */
+    uint64_t failed_calls;
+    uint64_t downgrades_allowed;
+    uint64_t downgrades_denied;
 };
 
 struct router {
@@ -33,6 +43,7 @@ struct router {
     struct store *store; /* NULL to record nothing */
     struct wire *wire;
     struct engine *engine;
+    struct totals totals;
     struct timer tally_timer;
     struct change *ledger; /* owned: the records that have yet to be written */
     struct timer ledger_timer;

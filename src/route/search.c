@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "route/decide.h"
+#include "route/ledger.h"
 #include "sip/scan.h"
 
 enum {
@@ -78,18 +79,36 @@ void search_finish(struct search *search, struct str cancel_headers)
     free(search);
 }
 
+static void record_failure(const struct search *search, const struct sip_reply *reply,
+                           const char *ended_by)
+{
+    struct history history;
+    const struct link *callee = search->latest ? &search->latest->link : NULL;
+    if (search->hunt.request->method != SIP_INVITE)
+        return;
+    history_of_hunt(&history, &search->hunt, callee);
+    ledger_add_failure(search->hunt.router, &history,
+                       (const struct link *[]){search_sender(search), callee}, reply, ended_by);
+}
+
 static void fail(struct search *search, const struct sip_reply *reply)
 {
     struct search_client *client = search->client;
     unsigned status = reply->status;
     referrals_withdraw(search->hunt.router->referrals, search->hunt.request);
-    if (search->txn && search->ops->failing)
-        search->ops->failing(search, reply);
+    bool is_ours = search->outcome.is_ours || status != search->outcome.reply.status;
+    record_failure(search, reply, search->is_cancelled ? "caller" : is_ours ? "limen" : "callee");
     if (search->txn)
         server_txn_respond(search->txn, reply);
     search_finish(search, STR_NONE);
     if (client)
         client->failed(client, status);
+}
+
+void search_refuse(struct search *search, const struct sip_reply *reply)
+{
+    search->outcome.is_ours = true;
+    fail(search, reply);
 }
 
 static void consider_own(struct search *search, const struct sip_reply *reply)
@@ -113,7 +132,7 @@ static enum branch_start try_target(struct search *search, struct target *target
         return BRANCH_IMPOSSIBLE;
     *branch = (struct branch){.search = search, .target = target, .breadth = breadth};
     list_init(&branch->early_calls);
-    if (router->observer)
+    if (router->observer && router->observer->trying)
         router->observer->trying(router->observer->owner, target);
 
     enum branch_start start = search->ops->start(branch);
@@ -394,6 +413,7 @@ void search_hand_over(struct search *search, struct search_client *client)
 {
     if (!take_client(search, client))
         return;
+    record_failure(search, &SIP_REPLY(487), "transfer");
     server_txn_respond(search->txn, &SIP_REPLY(487));
     search->txn = NULL;
 }

@@ -46,9 +46,6 @@ struct search_ops {
 
     /* The sender has cancelled an INVITE. True if the branch will still give its final response. */
     bool (*cancel)(struct branch *branch, const struct sip_msg *cancel);
-
-    /* The sender is about to get this failure. May be NULL. */
-    void (*failing)(struct search *search, const struct sip_reply *reply);
 };
 
 /* In place of a sender's transaction, for a request of our own making. */
@@ -108,6 +105,9 @@ uint64_t search_next_tag(struct search *search);
 
 /* The sender has had its final response, or another has its transaction. Drops all the branches. */
 void search_finish(struct search *search, struct str cancel_headers);
+
+/* Ends it with this failure, whatever its targets might yet say. */
+void search_refuse(struct search *search, const struct sip_reply *reply);
 
 /* Writes Max-Breadth, if the branch has less than a request without it would. */
 void branch_put_breadth(struct buf *out, const struct branch *branch);

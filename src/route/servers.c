@@ -18,9 +18,9 @@ static void explain_if_none(const struct gathering *gathering, struct str host,
                             const struct places *places)
 {
     if (gathering->targets->count == 0)
-        log_warning(
-            gathering->router->runtime->log, "call %.*s: %.*s %s",
-            STR_ARG(gathering->inbound->msg->call_id), STR_ARG(host),
+        log_call(
+            gathering->router->runtime->log, "warning", gathering->inbound->msg->call_id, "%.*s %s",
+            STR_ARG(host),
             places->count == 0
                 ? "has no address in DNS"
                 : "lies in no one zone that listens on its transport; a verdict can name the zone");

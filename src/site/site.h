@@ -62,6 +62,12 @@ struct retention {
     int64_t decisions;
 };
 
+struct hep_settings {
+    struct addr collector; /* with no family for none */
+    uint32_t id;
+    struct str password;
+};
+
 struct login {
     struct str user;
     struct str password;
@@ -127,6 +133,11 @@ struct site {
     struct numbering numbering;
     struct media_settings media;
     struct retention retention;
+    struct hep_settings hep;
+    struct addr metrics; /* with no family for none */
+    const char *metrics_declared_at;
+    bool logs_json;
+    bool logs_calls;
     const char *run_as; /* NULL to stay who we are */
     const char *run_as_declared_at;
     const char *name_servers; /* comma-separated; NULL for the system's */

@@ -27,7 +27,7 @@ struct store {
     struct database *databases[DATABASE_KIND_COUNT];
     struct list to_retry;
     struct timespec retry_at;
-    bool is_failing;
+    _Atomic bool is_failing; /* others may read it */
     bool has_long_reader;
 
     pthread_mutex_t lock;
@@ -219,6 +219,11 @@ void store_settle(struct store *store)
     while (store->handlers_owed > 0)
         if (poll(&(struct pollfd){.fd = store->done_fd, .events = POLLIN}, 1, -1) > 0)
             store_collect(store);
+}
+
+bool store_is_failing(const struct store *store)
+{
+    return store->is_failing;
 }
 
 int store_fd(const struct store *store)

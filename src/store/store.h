@@ -25,6 +25,9 @@ struct database *store_database(struct store *store, enum database_kind kind);
 MUST_CHECK bool store_submit(struct store *store, struct change *change, change_handler *on_done,
                              void *owner);
 
+/* Whether its latest write failed. */
+bool store_is_failing(const struct store *store);
+
 /* Readable when there is something to collect. */
 int store_fd(const struct store *store);
 void store_collect(struct store *store);

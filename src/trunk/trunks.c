@@ -120,6 +120,14 @@ void trunks_connection_closed(struct trunks *trunks, uint64_t connection)
         enrolment_connection_closed(&trunk_at(node)->enrolment, connection);
 }
 
+bool trunks_is_registered(const struct trunks *trunks, const struct peer *peer)
+{
+    LIST_EACH (node, &trunks->all)
+        if (strcmp(trunk_at(node)->peer, peer->name) == 0)
+            return trunk_at(node)->enrolment.is_registered;
+    return false;
+}
+
 void trunks_destroy(struct trunks *trunks)
 {
     for (struct list *node; (node = list_pop(&trunks->all));)

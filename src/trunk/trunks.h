@@ -18,6 +18,7 @@ void trunks_init(struct trunks *trunks, struct router *router, struct agent *age
 void trunks_update(struct trunks *trunks);
 
 void trunks_connection_closed(struct trunks *trunks, uint64_t connection);
+bool trunks_is_registered(const struct trunks *trunks, const struct peer *peer);
 void trunks_destroy(struct trunks *trunks);
 
 #endif

@@ -396,3 +396,23 @@ def test_an_offer_with_no_streams_gets_them_later(border):
     alice.audio.is_declined = bob.audio.is_declined = False
     alice.offer(bob)
     talk(alice, bob)
+
+
+@pytest.mark.parametrize("headers, wrap", [(SIGNED, signed), (ENCRYPTED, lambda sdp: sdp[::-1])])
+def test_a_sealed_offer_that_is_refused_leaves_the_call_on_the_relay(border, headers, wrap):
+    alice, bob = border.pair(pairs=2)
+    alice.call(bob)
+    alice.dialog.send("UPDATE", headers, wrap(alice.sdp()))
+    bob.agent.respond(bob.agent.expect("UPDATE"), 415)
+    alice.agent.expect(415)
+    alice.agent.expect_nothing()
+    alice.offer(bob)
+    talk(alice, bob)
+    assert border.pairs_in_use() == 2
+
+
+def test_a_rule_that_asks_for_the_relay_refuses_a_signed_offer(border):
+    alice, bob = border.pair(options='media = "anchor"')
+    sent = alice.invite(bob, SIGNED, signed(alice.sdp()))
+    assert "Cannot Be Relayed" in alice.agent.expect_failure(sent, 488).start
+    bob.agent.expect_nothing()

@@ -171,8 +171,7 @@ def test_a_call_s_bodies_cross_byte_for_byte(site, crossed, wrap, kind):
         exchange(2, {}, sdp("pbx", 2))
 
 
-def test_an_update_s_unknown_body_crosses(site):
-    site.has_direct_media = True
+def test_an_update_s_unknown_body_crosses(site, crossed):
     pbx = site.peer("pbx")
     site.start('on.request "pbx" { bridge "pbx" }')
     alice = site.phone("alice")

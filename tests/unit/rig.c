@@ -104,7 +104,8 @@ bool rig_is_idle(const struct rig *rig)
 {
     const struct border *border = rig->border;
     return list_is_empty(&border->b2bua.subscriptions) && list_is_empty(&border->b2bua.calls) &&
-           list_is_empty(&border->b2bua.transfers) && list_is_empty(&border->b2bua.dismissed) &&
+           list_is_empty(&border->b2bua.dormant) && list_is_empty(&border->b2bua.transfers) &&
+           list_is_empty(&border->b2bua.dismissed) &&
            border->b2bua.searches.by_request.count + border->proxy.searches.by_request.count +
                    border->proxy.trails.count + border->quotas.meters.count +
                    border->agent.legs.count + border->txns.servers.count +

@@ -314,7 +314,7 @@ void transfers_play(struct rig *rig, uint64_t seed, bool is_traced, struct tally
     medium->has_only_acceptable_offers = true;
     medium->tap = check_floor;
     run->tally = tally;
-    run->observer = (struct observer){on_decided, on_trying, run};
+    run->observer = (struct observer){.decided = on_decided, .trying = on_trying, .owner = run};
     rig->border->router.observer = &run->observer;
 
     bool is_up = make_first_call(run);

@@ -1,0 +1,48 @@
+#include "cli/ask.h"
+#include "cli/print.h"
+#include "cli/table.h"
+
+static void print_bans(const json_t *rows)
+{
+    static const struct column columns[] = {
+        {"SOURCE", "source"}, {"AS USER", "user"}, {"SECONDS LEFT", "seconds_left"}, {0}};
+    table_print(columns, rows, "No bans.");
+}
+
+static enum exit_status list(const struct invocation *invocation)
+{
+    return ask_show(invocation, ask_daemon(invocation, json_pack("{ss}", "command", "bans")),
+                    "bans", print_bans);
+}
+
+static void print_lifting(const json_t *answer)
+{
+    print_members(stdout, answer, "lifted {lifted}\n");
+}
+
+static enum exit_status lift(const struct invocation *invocation)
+{
+    if (option_is_set(invocation, "all") == (invocation->operand_count > 0))
+        return command_misused(invocation, "give either a SOURCE or --all");
+    json_t *request =
+        json_pack("{ssso}", "command", "unban", "source",
+                  json_c_text(invocation->operand_count > 0 ? invocation->operands[0] : NULL));
+    return ask_show(invocation, ask_daemon(invocation, request), NULL, print_lifting);
+}
+
+const struct command command_bans = {
+    .name = "bans",
+    .operands = "",
+    .summary = "List the sources that are banned for failed logins",
+    .options = {OPTION_JSON},
+    .run = list,
+};
+
+const struct command command_bans_lift = {
+    .name = "bans lift",
+    .operands = "[SOURCE]",
+    .most_operands = 1,
+    .summary = "Lift the bans on an address, and forget its failures",
+    .options = {{"all", NULL, "on every address"}, OPTION_JSON},
+    .run = lift,
+};

@@ -1,0 +1,130 @@
+#include "cli/ask.h"
+#include "cli/print.h"
+#include "cli/table.h"
+
+static json_int_t number_in(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static void print_summary(const json_t *status)
+{
+    json_int_t up = number_in(status, "uptime");
+    print_members(stdout, status, "limen {version} is {state}");
+    printf(", up for %lld d %02lld:%02lld:%02lld\n\n", up / 86400, up / 3600 % 24, up / 60 % 60,
+           up % 60);
+    print_members(stdout, json_object_get(status, "calls"),
+                  "calls        {answered} answered, {ringing} ringing\n");
+    print_members(stdout, json_object_get(status, "totals"),
+                  "ended calls  {answered_calls} answered, {failed_calls} not\n"
+                  "downgrades   {downgrades_allowed} allowed, {downgrades_denied} denied\n"
+                  "logins       {failed_logins} failed");
+    print_members(stdout, status,
+                  ", {bans} banned\nbindings     {bindings}, with {users} users\nconnections  "
+                  "{connections}\n");
+    print_members(stdout, json_object_get(status, "media_ports"),
+                  "media ports  {in_use} of {total}\n");
+    printf("memory       %lld MB\ndatabase     %s\n\n",
+           number_in(json_object_get(status, "memory"), "resident") >> 20,
+           json_is_true(json_object_get(status, "database_writable")) ? "ok" : "CANNOT BE WRITTEN");
+}
+
+static void print_zones(const json_t *zones)
+{
+    static const struct column columns[] = {
+        {"ZONE", "zone"}, {"LISTENS ON", "listen"}, {"CERTIFICATE DAYS LEFT", "days"}, {0}};
+    json_t *rows = json_array();
+    JSON_EACH (zone, zones)
+        JSON_EACH (listener, json_object_get(zone, "listen")) {
+            bool is_tls = str_starts_with(str_from(json_string_value(listener)), STR("tls:"));
+            json_array_append_new(
+                rows,
+                json_pack("{sOsOsO?}", "zone", json_object_get(zone, "zone"), "listen", listener,
+                          "days", is_tls ? json_object_get(zone, "certificate_days") : NULL));
+        }
+    table_print(columns, rows, "");
+    json_decref(rows);
+}
+
+static void print_peers(const json_t *peers)
+{
+    static const struct column columns[] = {{"PEER", "peer"},
+                                            {"ZONE", "zone"},
+                                            {"ADDRESS", "address"},
+                                            {"HEALTH", "health"},
+                                            {"REGISTERED", "registered"},
+                                            {"CALLS", "calls"},
+                                            {0}};
+    table_print(columns, peers, "No peers.");
+}
+
+/* A default rule or a trouble is of interest only once it has come up. */
+static void print_counted(const struct column columns[], const json_t *all, const char *count,
+                          const char *if_none)
+{
+    json_t *rows = json_array();
+    JSON_EACH (row, all)
+        if (number_in(row, count) > 0 ||
+            (has_member(row, "location") &&
+             !str_starts_with(json_member(row, "location"), STR("lua/defaults.lua:"))))
+            json_array_append(rows, (json_t *)row);
+    putchar('\n');
+    table_print(columns, rows, if_none);
+    json_decref(rows);
+}
+
+static void print_status(const json_t *status)
+{
+    static const struct column rules[] = {
+        {"HITS", "hits"}, {"DECISION", "decision"}, {"RULE", "rule"}, {"AT", "location"}, {0}};
+    static const struct column troubles[] = {{"TROUBLE", "trouble"}, {"COUNT", "count"}, {0}};
+    print_summary(status);
+    print_zones(json_object_get(status, "zones"));
+    putchar('\n');
+    print_peers(json_object_get(status, "peers"));
+    print_counted(rules, json_object_get(status, "rules"), "hits", "No rule has been used.");
+    print_counted(troubles, json_object_get(status, "troubles"), "count",
+                  "No limit has been reached.");
+}
+
+static enum exit_status status(const struct invocation *invocation)
+{
+    return ask_show(invocation, ask_daemon(invocation, json_pack("{ss}", "command", "status")),
+                    NULL, print_status);
+}
+
+static void keep_only(json_t *rows, const char *key, const char *value)
+{
+    for (size_t i = json_array_size(rows); value && i-- > 0;)
+        if (!str_equal(json_member(json_array_get(rows, i), key), str_from(value)))
+            json_array_remove(rows, i);
+}
+
+static enum exit_status peers(const struct invocation *invocation)
+{
+    json_t *answer = ask_daemon(invocation, json_pack("{ss}", "command", "peers"));
+    keep_only(json_object_get(answer, "peers"), "peer", option_value(invocation, "peer", NULL));
+    keep_only(json_object_get(answer, "peers"), "zone", option_value(invocation, "zone", NULL));
+    keep_only(json_object_get(answer, "peers"), "health",
+              option_is_set(invocation, "down") ? "down" : NULL);
+    return ask_show(invocation, answer, "peers", print_peers);
+}
+
+const struct command command_status = {
+    .name = "status",
+    .operands = "",
+    .summary = "Show how the daemon is: calls, certificates, peers, rule hits and limits",
+    .options = {OPTION_JSON},
+    .run = status,
+};
+
+const struct command command_peers = {
+    .name = "peers",
+    .operands = "",
+    .summary = "List the peers, with their health and calls",
+    .options = {{"peer", "NAME", "only this one"},
+                {"zone", "NAME", "only those in this zone"},
+                {"down", NULL, "only those that are down"},
+                OPTION_JSON},
+    .run = peers,
+};
