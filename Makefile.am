@@ -25,6 +25,7 @@ tests_bench_rtp_floor_LDADD =
 tests_bench_rtp_load_SOURCES = tests/bench/rtp_load.c tests/bench/rtp_streams.h
 tests_bench_rtp_load_LDADD = $(DEPS_LIBS)
 CLEANFILES += $(EXTRA_PROGRAMS)
+include tests/bench/bench.am
 
 annotationsdir = $(pkgdatadir)/annotations
 dist_annotations_DATA = lua/annotations/limen.lua
