@@ -10,9 +10,7 @@
 #include <unistd.h>
 
 #include "net/socket.h"
-#include "net/strain.h"
 #include "net/tls.h"
-#include "sip/frame.h"
 
 #define CONNECT_TIME SECONDS(4) /* three tries, and still time to fall back to UDP */
 #define LINGER_TIME SECONDS(2)
@@ -21,27 +19,6 @@
 enum {
     UNPROVEN_QUEUE_BYTES = 128 << 10, /* so that a stranger's connections cannot hold much memory */
     FULL_READ_BYTES = 4096,           /* libevent takes no more at once */
-};
-
-struct connection {
-    struct table_node by_number;
-    struct table_node dialled;
-    struct connections *set;
-    struct flow flow;
-    struct bufferevent *stream;
-    struct sip_framer framer;
-    struct timer deadline; /* for the handshake, a message that has begun, or the goodbye */
-    struct timer ping;
-    struct timer stall; /* while anything is queued */
-    size_t queued_at_last_look;
-    struct census_entry entry;
-    struct strain strain;
-    bool is_established;
-    bool has_spoken; /* or need not: keep-alives alone do not keep a stranger's open */
-    bool is_closing;
-    char *proven_names;
-    struct identity expected; /* only of one that we dialled */
-    char expected_name[];
 };
 
 static struct runtime *runtime_of(const struct connection *connection)
@@ -64,7 +41,7 @@ static bool was_dialled(const struct connection *connection)
     return connection->expected.name.ptr != NULL;
 }
 
-static void destroy(struct connection *connection)
+void connection_destroy(struct connection *connection)
 {
     table_remove(&connection->set->by_number, &connection->by_number);
     table_remove(&connection->set->dialled, &connection->dialled);
@@ -77,11 +54,11 @@ static void destroy(struct connection *connection)
     free(connection);
 }
 
-static void close_now(struct connection *connection)
+void connection_close_now(struct connection *connection)
 {
     const struct wire_events *events = connection->set->events;
     uint64_t number = connection->flow.connection;
-    destroy(connection);
+    connection_destroy(connection);
     events->closed(events->owner, number);
 }
 
@@ -101,7 +78,7 @@ static void on_deadline(struct timer *timer)
                      connection->is_established ? TROUBLE_MESSAGE_TIME : TROUBLE_HANDSHAKE_TIME);
         report_failure(connection, "timed out");
     }
-    close_now(connection);
+    connection_close_now(connection);
 }
 
 static void set_deadline(struct connection *connection, millis delay)
@@ -249,12 +226,12 @@ static void on_readable(struct bufferevent *stream, void *argument)
         continue;
     size_t unread = evbuffer_get_length(input);
     if (connection->is_closing && evbuffer_drain(input, unread) != 0)
-        close_now(connection);
+        connection_close_now(connection);
     else if (unread > 0 && !timer_is_running(&connection->deadline))
         set_deadline(connection, SECONDS(limits_of(connection)->message_time));
 }
 
-static void establish(struct connection *connection)
+void connection_establish(struct connection *connection)
 {
     connection->is_established = true;
     if (!connection->is_closing && connection->has_spoken)
@@ -292,14 +269,14 @@ static void on_event(struct bufferevent *stream, short what, void *argument)
     runtime_read_clocks(runtime_of(connection));
 
     if (!(what & (BEV_EVENT_ERROR | BEV_EVENT_EOF))) {
-        establish(connection);
+        connection_establish(connection);
     } else if (what & BEV_EVENT_ERROR || !connection->is_established) {
         report_failure(connection, failure_cause(stream, system_error));
-        close_now(connection);
+        connection_close_now(connection);
     } else if (queued_bytes(connection) > 0 && !connection->is_closing) {
         close_soon(connection);
     } else {
-        close_now(connection);
+        connection_close_now(connection);
     }
 }
 
@@ -320,9 +297,8 @@ static struct bufferevent *new_stream(struct connection *connection, int fd)
         BEV_OPT_CLOSE_ON_FREE);
 }
 
-/* Takes over `fd`, also when it fails. `expected` has no name for an accepted connection. */
-static struct connection *create(struct connections *set, const struct flow *flow, int fd,
-                                 const struct identity *expected)
+struct connection *connection_create(struct connections *set, const struct flow *flow, int fd,
+                                     const struct identity *expected)
 {
     struct str name = expected->name;
     struct connection *connection = calloc(1, sizeof *connection + name.len + 1);
@@ -348,134 +324,13 @@ static struct connection *create(struct connections *set, const struct flow *flo
                                  : CONNECT_TIME);
     bufferevent_setcb(connection->stream, on_readable, on_drained, on_event, connection);
     if (bufferevent_enable(connection->stream, EV_READ | EV_WRITE) != 0) {
-        destroy(connection);
+        connection_destroy(connection);
         return NULL;
     }
-    return connection;
-}
-
-/* When all are taken, the oldest that nobody has proved themselves on gives way. */
-static bool make_room(struct connections *set, const struct flow *flow)
-{
-    struct runtime *runtime = set->loop->runtime;
-    if (census_source_is_full(&set->census, flow)) {
-        RUNTIME_TROUBLE(runtime, TROUBLE_CONNECTIONS_PER_SOURCE, flow_text(flow).text);
-        return false;
-    }
-    if (!census_is_full(&set->census, flow))
-        return true;
-
-    RUNTIME_TROUBLE(runtime, TROUBLE_CONNECTIONS, flow_text(flow).text);
-    struct census_entry *oldest = census_oldest_unproven(&set->census);
-    if (oldest)
-        close_now(CONTAINER_OF(oldest, struct connection, entry));
-    return oldest != NULL;
-}
-
-/* No number of strangers or phones can keep a peer out. */
-void connections_accept(struct connections *set, const struct flow *flow, int fd)
-{
-    struct expectation expected = set->events->expects(set->events->owner, flow);
-    if (!expected.is_peer && !make_room(set, flow)) {
-        close(fd);
-        return;
-    }
-
-    struct connection *connection = create(
-        set, flow, fd, &(struct identity){.takes_legacy_cipher = expected.takes_legacy_cipher});
-    if (!connection)
-        return;
-    connection->has_spoken = expected.is_peer;
-    if (!expected.is_peer && !census_add(&set->census, &connection->entry, flow))
-        destroy(connection);
-    else if (flow_transport(flow) == TRANSPORT_TCP)
-        establish(connection);
-}
-
-static struct connection *dial(struct connections *set, const struct flow *flow,
-                               const struct identity *identity)
-{
-    int fd = socket_connect(&flow->listener->addr, &flow->remote);
-    if (fd < 0) {
-        log_warning(set->loop->runtime->log, "connection to %s (%.*s) failed: %s",
-                    flow_text(flow).text, STR_ARG(identity->name), strerror(errno));
-        return NULL;
-    }
-
-    /* With no address, bufferevent_socket_connect() waits for the connect() already under way. */
-    struct connection *connection = create(set, flow, fd, identity);
-    if (connection && flow_transport(flow) == TRANSPORT_TCP &&
-        bufferevent_socket_connect(connection->stream, NULL, 0) != 0) {
-        destroy(connection);
-        return NULL;
-    }
-    return connection;
-}
-
-static struct connection *find_dialled(const struct connections *set, uint64_t key)
-{
-    TABLE_EACH_WITH_KEY (node, &set->dialled, key) {
-        struct connection *connection = CONTAINER_OF(node, struct connection, dialled);
-        if (!connection->is_closing)
-            return connection;
-    }
-    return NULL;
-}
-
-/* The identity is part of the key: a connection serves only the name that it was verified for
- * (RFC 5923 section 9.3). */
-bool connections_dial(struct connections *set, struct flow *flow, const struct identity *identity)
-{
-    uintptr_t listener = (uintptr_t)flow->listener;
-    uint64_t key = HASH(set->loop->runtime->hasher, HASH_BYTES(listener), HASH_BYTES(flow->remote),
-                        identity->name, HASH_BYTES(identity->allows_wildcards),
-                        HASH_BYTES(identity->takes_legacy_cipher));
-
-    struct connection *connection = find_dialled(set, key);
-    if (!connection) {
-        connection = dial(set, flow, identity);
-        if (!connection)
-            return false;
-        table_add(&set->dialled, &connection->dialled, key);
-    }
-    flow->connection = connection->flow.connection;
-    return true;
-}
-
-/* The gate judged the flow by its listener, so the connection must be that listener's. */
-struct connection *connections_find(const struct connections *set, const struct flow *flow)
-{
-    struct table_node *node = table_find(&set->by_number, flow->connection);
-    struct connection *connection = node ? CONTAINER_OF(node, struct connection, by_number) : NULL;
-    if (!connection || connection->is_closing || !flow_same_host(&connection->flow, flow))
-        return NULL;
     return connection;
 }
 
 struct str connection_proven_names(const struct connection *connection)
 {
     return str_from(connection->proven_names);
-}
-
-bool connections_init(struct connections *set, struct loop *loop, struct wire *wire,
-                      const struct wire_events *events)
-{
-    *set = (struct connections){.loop = loop, .wire = wire, .events = events};
-
-    /* Tokens outlive the process, and must not then name some other connection. */
-    set->last_number = (uint64_t)loop->runtime->wall_clock * 1000;
-    return census_init(&set->census, loop->runtime) && table_init(&set->by_number) &&
-           table_init(&set->dialled);
-}
-
-static void destroy_node(struct table_node *node)
-{
-    destroy(CONTAINER_OF(node, struct connection, by_number));
-}
-
-void connections_destroy(struct connections *set)
-{
-    table_destroy(&set->by_number, destroy_node);
-    table_destroy(&set->dialled, NULL);
-    census_destroy(&set->census);
 }

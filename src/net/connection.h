@@ -1,39 +1,42 @@
-/* TCP and TLS connections, accepted and dialled. The set owns them; others know them by number. */
+/* One TCP or TLS connection: its framing, its deadlines and its queue. Its set owns it. */
 #ifndef LIMEN_NET_CONNECTION_H
 #define LIMEN_NET_CONNECTION_H
 
-#include "base/table.h"
-#include "net/census.h"
-#include "net/loop.h"
-#include "net/wire.h"
+#include "net/connections.h"
+#include "net/strain.h"
+#include "sip/frame.h"
 
-struct connections {
-    struct loop *loop;
-    struct wire *wire;
-    const struct wire_events *events;
-    struct census census;
-    struct table by_number;
-    struct table dialled; /* by listener, address and identity */
-    uint64_t last_number;
+struct connection {
+    struct table_node by_number;
+    struct table_node dialled;
+    struct connections *set;
+    struct flow flow;
+    struct bufferevent *stream;
+    struct sip_framer framer;
+    struct timer deadline; /* for the handshake, a message that has begun, or the goodbye */
+    struct timer ping;
+    struct timer stall; /* while anything is queued */
+    size_t queued_at_last_look;
+    struct census_entry entry;
+    struct strain strain;
+    bool is_established;
+    bool has_spoken; /* or need not: keep-alives alone do not keep a stranger's open */
+    bool is_closing;
+    char *proven_names;
+    struct identity expected; /* only of one that we dialled */
+    char expected_name[];
 };
 
-struct connection;
+/* Takes over `fd`, also when it fails. `expected` has no name for an accepted connection. */
+struct connection *connection_create(struct connections *set, const struct flow *flow, int fd,
+                                     const struct identity *expected);
 
-MUST_CHECK bool connections_init(struct connections *set, struct loop *loop, struct wire *wire,
-                                 const struct wire_events *events);
+/* For one that has no handshake to wait for. */
+void connection_establish(struct connection *connection);
 
-/* Closes them all, with no events. */
-void connections_destroy(struct connections *set);
-
-/* Takes over `fd`, and closes it if it is over a limit. */
-void connections_accept(struct connections *set, const struct flow *flow, int fd);
-
-/* As the wire's connect(). */
-MUST_CHECK bool connections_dial(struct connections *set, struct flow *flow,
-                                 const struct identity *identity);
-
-/* The flow's connection, or NULL if that is closed or closing. */
-struct connection *connections_find(const struct connections *set, const struct flow *flow);
+/* Both free it. Only the first tells the wire's owner. */
+void connection_close_now(struct connection *connection);
+void connection_destroy(struct connection *connection);
 
 MUST_CHECK bool connection_send(struct connection *connection, struct str bytes);
 void connection_cherish(struct connection *connection);

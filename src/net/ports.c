@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "net/connection.h"
+#include "net/connections.h"
 #include "net/socket.h"
 #include "net/strain.h"
 #include "net/stun.h"
