@@ -79,7 +79,7 @@ void authenticator_read(const struct claim *claim, struct login_attempt *attempt
     struct str name =
         attempt->has_digest ? attempt->digest.username : claim->request->from.uri.user;
     if (!aor_make(name, claim->realm, &attempt->user))
-        attempt->user = (struct aor){""};
+        attempt->user = (struct aor){"(no name)"}; /* to a ban, an empty one is every user */
 }
 
 /* With a bad nonce the password is not looked at. If stale=true depended on it, guesses could be

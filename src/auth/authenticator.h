@@ -25,7 +25,7 @@ struct claim {
 struct login_attempt {
     bool has_digest;
     struct sip_digest digest;
-    struct aor user; /* that the digest names, or else From; empty if that is no name */
+    struct aor user; /* that the digest names, or else From */
 };
 
 enum proof {

@@ -5,7 +5,7 @@
 enum {
     ROWS = 1024,
     WAYS = 8,
-    USERS_PER_SOURCE = 5, /* a source may fail as often as that many users together */
+    USERS_PER_FAILURE = 5, /* a source may fail as this many times failed_logins users */
 };
 
 struct record {
@@ -68,12 +68,16 @@ static void announce(const struct bans *bans, const struct record *record, unsig
 {
     BUF_LOCAL(source, ADDR_TEXT_SIZE);
     addr_put_ip(&source, &record->ban.source);
-    log_warning(bans->runtime->log, "%s is banned for %u seconds after %u failed logins%s%s",
-                buf_text(&source), seconds, record->failures,
-                record->ban.user.text[0] ? " as " : "", record->ban.user.text);
+    if (record->ban.user.text[0])
+        log_warning(bans->runtime->log, "%s is banned for %u seconds after %u failed logins as %s",
+                    buf_text(&source), seconds, record->failures, record->ban.user.text);
+    else
+        log_warning(bans->runtime->log,
+                    "%s is banned for %u seconds after failed logins as %u users",
+                    buf_text(&source), seconds, record->failures);
 }
 
-/* False for a repeat. */
+/* True for the first failure that is remembered. */
 static bool count(struct bans *bans, const struct flow *flow, const struct aor *user,
                   uint64_t attempt)
 {
@@ -92,14 +96,16 @@ static bool count(struct bans *bans, const struct flow *flow, const struct aor *
 
     record->last_attempt = attempt;
     bans->all_forgotten_at = later > bans->all_forgotten_at ? later : bans->all_forgotten_at;
-    if (++record->failures >= limits->failed_logins * (user ? 1 : USERS_PER_SOURCE) &&
+    if (++record->failures >= limits->failed_logins * (user ? 1 : USERS_PER_FAILURE) &&
         !record->ban.until) {
         record->ban.until = record->forgotten_at = later;
         announce(bans, record, limits->ban_time);
     }
-    return true;
+    return record->failures == 1;
 }
 
+/* A source pays once for each user, or a few phones that keep trying old passwords would shut out
+ * their office. */
 void bans_note_failure(struct bans *bans, const struct flow *flow, const struct aor *user,
                        uint64_t attempt)
 {
