@@ -9,6 +9,7 @@
 enum {
     RECEIVE_BUFFER_BYTES = 4 << 20, /* without privilege the kernel caps it at net.core.rmem_max */
     LONG_QUEUE_BYTES = 2 << 20,     /* as the kernel counts: about a thousand messages */
+    UNSENT_BYTES = 64 << 10,
     BACKLOG = 4096,
     SILENT_SECONDS_BEFORE_PROBE = 120,
 };
@@ -42,10 +43,13 @@ static bool bind_to(int fd, const struct addr *local)
     return bind(fd, (struct sockaddr *)&address, length) == 0;
 }
 
-/* Accepted sockets inherit these. The probes notice a phone that left without a word. */
+/* Accepted sockets inherit these. The probes notice a phone that left without a word. Left to
+ * itself the kernel would queue megabytes for one that has stopped reading, where no limit of ours
+ * sees them. */
 static bool tune_stream(int fd)
 {
     return set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+           set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, UNSENT_BYTES) &&
            set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
            set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, SILENT_SECONDS_BEFORE_PROBE);
 }
