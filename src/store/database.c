@@ -33,19 +33,34 @@ struct database {
     sqlite3 *sqlite;
     struct path path;
     bool has_long_reader;
+    uint64_t writes;
     struct {
         const char *text;
         sqlite3_stmt *statement;
     } cache[CACHED_STATEMENTS];
 };
 
+/* SQLite passes on no errno from a commit, but the journal file has kept it. */
+static int system_error(const struct database *database)
+{
+    sqlite3_file *journal = NULL;
+    int cause = sqlite3_system_errno(database->sqlite);
+    if (!cause &&
+        sqlite3_file_control(database->sqlite, NULL, SQLITE_FCNTL_JOURNAL_POINTER,
+                             (void *)&journal) == SQLITE_OK &&
+        journal && journal->pMethods)
+        journal->pMethods->xFileControl(journal, SQLITE_FCNTL_LAST_ERRNO, &cause);
+    return cause;
+}
+
 static bool fail(const struct database *database, struct error *error)
 {
-    int cause = sqlite3_system_errno(database->sqlite);
     int code = sqlite3_errcode(database->sqlite);
-    bool has_cause = cause && (code == SQLITE_CANTOPEN || code == SQLITE_IOERR);
+    int cause = code == SQLITE_IOERR      ? system_error(database)
+                : code == SQLITE_CANTOPEN ? sqlite3_system_errno(database->sqlite)
+                                          : 0;
     return FAIL(error, "%s: %s", database->path.text,
-                has_cause ? strerror(cause) : sqlite3_errmsg(database->sqlite));
+                cause ? strerror(cause) : sqlite3_errmsg(database->sqlite));
 }
 
 static sqlite3_stmt *prepared(struct database *database, const char *text)
@@ -199,16 +214,23 @@ static bool make_private(const char *path, struct error *error)
 /* As SQLite would by itself, but this sees how far it got. */
 static int checkpoint(void *owner, sqlite3 *sqlite, const char *name, int pages)
 {
+    struct database *database = owner;
     int written = 0;
+    database->writes++;
     if (pages >= CHECKPOINT_PAGES)
         sqlite3_wal_checkpoint_v2(sqlite, name, SQLITE_CHECKPOINT_PASSIVE, &pages, &written);
-    ((struct database *)owner)->has_long_reader = pages - written >= HELD_UP_PAGES;
+    database->has_long_reader = pages - written >= HELD_UP_PAGES;
     return SQLITE_OK;
 }
 
 bool database_has_long_reader(const struct database *database)
 {
     return database->has_long_reader;
+}
+
+uint64_t database_writes(const struct database *database)
+{
+    return database->writes;
 }
 
 static bool connect_file(struct database *database, enum database_kind kind,

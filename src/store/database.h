@@ -55,6 +55,9 @@ MUST_CHECK bool database_examine(const char *main_path, enum database_kind kind,
 /* Whether, at the last commit, someone's open transaction had let the journal grow large. */
 bool database_has_long_reader(const struct database *database);
 
+/* How many commits have had anything to write. */
+uint64_t database_writes(const struct database *database);
+
 void database_close(struct database *database);
 
 /* The columns live until it returns. Returning false, with `error` set, stops the query. */

@@ -27,7 +27,7 @@ struct store {
     struct database *databases[DATABASE_KIND_COUNT];
     struct list to_retry;
     struct timespec retry_at;
-    _Atomic bool is_failing; /* others may read it */
+    _Atomic bool is_failing[DATABASE_KIND_COUNT]; /* others may read it */
     bool has_long_reader;
 
     pthread_mutex_t lock;
@@ -77,23 +77,34 @@ static void note_long_reader(struct store *store)
     store->has_long_reader = is_held_up;
 }
 
+/* A commit with nothing to write succeeds on a full disk too, so it shows no recovery. */
+static bool commit_and_report(struct store *store, enum database_kind kind, struct list *group,
+                              struct error *error)
+{
+    uint64_t writes = database_writes(store->databases[kind]);
+    bool committed = commit(store, kind, group, error);
+    database_roll_back(store->databases[kind]);
+
+    bool was_failing = store->is_failing[kind];
+    bool has_written = database_writes(store->databases[kind]) > writes;
+    store->is_failing[kind] = !committed || (was_failing && !has_written);
+    if (was_failing && !store->is_failing[kind])
+        log_info(store->log, "the database can be written again");
+    else if (!was_failing && !committed)
+        log_error(store->log, "cannot write to the database: %s", error->text);
+    return committed;
+}
+
 static bool commit_group(struct store *store, struct list *group, struct error *error)
 {
     bool all_committed = true;
     for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
-        bool committed = commit(store, kind, group, error);
-        database_roll_back(store->databases[kind]);
+        bool committed = commit_and_report(store, kind, group, error);
         all_committed &= committed;
         LIST_EACH (node, group)
             if (change_at(node)->database == kind)
                 change_at(node)->is_committed = committed && !change_at(node)->is_refused;
     }
-
-    if (all_committed && store->is_failing)
-        log_info(store->log, "the database can be written again");
-    else if (!all_committed && !store->is_failing)
-        log_error(store->log, "cannot write to the database: %s", error->text);
-    store->is_failing = !all_committed;
     note_long_reader(store);
     return all_committed;
 }
@@ -223,7 +234,10 @@ void store_settle(struct store *store)
 
 bool store_is_failing(const struct store *store)
 {
-    return store->is_failing;
+    for (size_t kind = 0; kind < DATABASE_KIND_COUNT; kind++)
+        if (store->is_failing[kind])
+            return true;
+    return false;
 }
 
 int store_fd(const struct store *store)
