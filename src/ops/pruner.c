@@ -2,9 +2,11 @@
 
 #define INTERVAL SECONDS(5)
 
-/* Rows are in the order of their times, so the oldest are found with no index. */
-#define AMONG_OLDEST(table) \
-    "DELETE FROM " table " WHERE id < (SELECT min(id) + 20000 FROM " table ") AND "
+/* Rows are in the order of their times, so the oldest are found with no index. A few that a wrong
+ * clock has dated far ahead must not hold up the rest. */
+#define AMONG_OLDEST(table)                                                         \
+    "DELETE FROM " table " WHERE id <= (SELECT max(id) FROM (SELECT id FROM " table \
+    " ORDER BY id LIMIT 20000)) AND "
 
 static void on_due(struct timer *timer);
 
