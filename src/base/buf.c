@@ -62,19 +62,6 @@ void buf_put_hex(struct buf *out, const unsigned char *bytes, size_t count)
     }
 }
 
-void buf_put_printable(struct buf *out, struct str s)
-{
-    for (size_t i = 0; i < s.len; i++) {
-        unsigned char byte = (unsigned char)s.ptr[i];
-        if (byte < ' ' || byte == 0x7f || byte == '"' || byte == '\\') {
-            buf_put_text(out, "\\x");
-            buf_put_hex(out, &byte, 1);
-        } else {
-            buf_put_char(out, s.ptr[i]);
-        }
-    }
-}
-
 /* The length of the character that `s` begins with, or 0 if it is no harmless one. */
 static size_t harmless_length(struct str s)
 {
@@ -100,15 +87,26 @@ static size_t harmless_length(struct str s)
     return code >= smallest[length] && is_character && !moves_text ? length : 0;
 }
 
-void buf_put_harmless(struct buf *out, struct str s)
+static void put_escaping(struct buf *out, struct str s, bool is_quoted)
 {
     while (s.len > 0) {
-        size_t length = harmless_length(s);
+        bool is_special = is_quoted && (s.ptr[0] == '"' || s.ptr[0] == '\\');
+        size_t length = is_special ? 0 : harmless_length(s);
         buf_put_str(out, length ? str_head(s, length) : STR("\\x"));
         if (!length)
             buf_put_hex(out, (const unsigned char *)s.ptr, 1);
         s = str_skip(s, length ? length : 1);
     }
+}
+
+void buf_put_printable(struct buf *out, struct str s)
+{
+    put_escaping(out, s, true);
+}
+
+void buf_put_harmless(struct buf *out, struct str s)
+{
+    put_escaping(out, s, false);
 }
 
 const char *buf_text(struct buf *in)

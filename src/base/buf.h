@@ -28,7 +28,7 @@ void buf_put_lower(struct buf *out, struct str s);
 void buf_put_hex64(struct buf *out, uint64_t number);
 void buf_put_hex(struct buf *out, const unsigned char *bytes, size_t count);
 
-/* For logs and terminals: control characters, '"' and '\' become \xNN. */
+/* For between quotes: as buf_put_harmless(), and '"' and '\' become \xNN too. */
 void buf_put_printable(struct buf *out, struct str s);
 
 /* Text as it is, but for what a terminal would act on: control characters, C1 among them, those

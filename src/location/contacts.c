@@ -63,6 +63,17 @@ static bool has_plain_path(const struct sip_msg *request)
     return !path.overflowed && str_equal(buf_str(&path), buf_str(&shown));
 }
 
+/* Unescaped, it is the key of its bindings, so it cannot be stored in any other form. */
+static bool has_plain_address(const struct sip_msg *request)
+{
+    struct aor aor;
+    BUF_LOCAL(shown, AOR_SIZE);
+    if (!aor_make(request->to.uri.user, request->to.uri.host, &aor))
+        return true; /* it will not be bound at all */
+    buf_put_harmless(&shown, aor_str(&aor));
+    return str_equal(aor_str(&aor), buf_str(&shown));
+}
+
 struct sip_reply contacts_check(const struct sip_msg *request, const struct dialect *dialect)
 {
     if (contacts_are_all_removed(request) &&
@@ -77,6 +88,8 @@ struct sip_reply contacts_check(const struct sip_msg *request, const struct dial
         return SIP_REPLY_BECAUSE(dialect->bad_binding_status,
                                  "A SIPS Contact Needs SIPS Throughout");
 
+    if (!has_plain_address(request))
+        return SIP_REPLY_BECAUSE(400, "Address Is Not Text");
     if (!has_plain_path(request))
         return SIP_REPLY_BECAUSE(400, "Path Is Too Long Or Is Not Text");
 
