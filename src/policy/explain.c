@@ -119,7 +119,7 @@ static json_t *describe_rule(const struct rule *rule, const char *failure, struc
     BUF_LOCAL(why, WHY_SIZE);
     bool is_applied = rule->latest == RULE_APPLIED && !failure;
     if (failure)
-        buf_put_str(&why, str_head(str_from(failure), WHY_SIZE));
+        buf_put_harmless(&why, str_head(str_from(failure), WHY_SIZE));
     else if (!is_applied)
         put_why_not(&why, rule, facts);
     return json_pack("{sososbso}", "rule", json_c_text(rule->name), "location",
