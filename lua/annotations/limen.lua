@@ -37,6 +37,7 @@ function name_servers(servers) end
 ---@field key string?
 ---@field ca string?
 ---@field crl string?
+---@field legacy_cipher boolean? adds TLS_RSA_WITH_AES_128_CBC_SHA
 ---@field client_certificate "none"|"optional"|"required"?
 
 ---@param settings TlsSettings
@@ -55,6 +56,43 @@ function signing(files) end
 ---The media relay.
 ---@param settings MediaSettings
 function media(settings) end
+
+---@class Limits
+---@field message_size integer? bytes
+---@field headers integer?
+---@field vias integer?
+---@field routes integer? in each of Route, Record-Route, Path and Service-Route
+---@field multipart_depth integer?
+---@field sdp_streams integer?
+---@field bindings integer? of one address
+---@field fork_breadth integer?
+---@field connections_per_source integer?
+---@field handshake_time integer? seconds
+---@field message_time integer? seconds
+---@field queued_bytes integer? for a slow reader
+---@field request_rate integer|false? a second, from one source
+---@field request_burst integer?
+---@field failed_logins integer|false? before a ban
+---@field ban_time integer? seconds
+
+---@class SiteLimits: Limits
+---@field connections integer? of all zones together
+
+---@class ZoneLimits: Limits
+---@field user_calls integer? at a time, for each user
+---@field user_call_rate integer? a second, for each user
+
+---How much anyone may ask of the border. A zone can override these.
+---@param settings SiteLimits
+function limits(settings) end
+
+---How many seconds history is kept; false is for ever.
+---@param periods { calls: integer|false?, decisions: integer|false? }
+function retention(periods) end
+
+---The system user to become once the listeners are open.
+---@param user string
+function run_as(user) end
 
 ---@class DialectSettings
 ---@field like DialectName? gives the other keys; "rfc5630" by default
@@ -76,7 +114,7 @@ function media(settings) end
 ---@field tls TlsSettings?
 ---@field session_expires integer? 1800 by default
 ---@field min_session_expires integer? 90 by default
----@field limits { user_calls: integer?, user_call_rate: integer? }? for each user
+---@field limits ZoneLimits?
 ---@field min_expires integer? of a binding; 60 by default
 ---@field max_expires integer? 7200 by default
 ---@field keep_alive integer|false? 30 by default
@@ -100,6 +138,7 @@ function zone(name) end
 ---@field address string? such as "tls:sip.carrier.example" or "sip:carrier.example"
 ---@field identity string? the name in its certificate
 ---@field wildcards boolean?
+---@field legacy_cipher boolean? adds TLS_RSA_WITH_AES_128_CBC_SHA
 ---@field source string|string[]?
 ---@field trusted boolean? with P-Asserted-Identity
 ---@field credentials Credentials? for its 401 and 407
@@ -156,6 +195,7 @@ function numbering(plan) end
 ---@field auth_user string?
 ---@field own_aor boolean
 ---@field identity string?
+---@field from_certified boolean the host of From is in the sender's certificate
 ---@field body_signed boolean
 ---@field floor Floor
 ---@field to_flow boolean it has a flow token of ours
@@ -200,6 +240,7 @@ function numbering(plan) end
 ---@field auth_user Patterns?
 ---@field own_aor boolean?
 ---@field identity Patterns?
+---@field from_certified boolean?
 ---@field body_signed boolean?
 ---@field floor Floor|Floor[]?
 ---@field to_flow boolean?
