@@ -58,8 +58,11 @@ static bool has_plain_path(const struct sip_msg *request)
     BUF_LOCAL(path, LONGEST_PATH);
     BUF_LOCAL(shown, LONGEST_PATH);
     sip_put_items(&path, request, SIP_H_PATH);
-    for (struct str rest = buf_str(&path); rest.ptr; buf_put_text(&shown, rest.ptr ? "\t" : ""))
+    struct str rest = buf_str(&path);
+    do {
         buf_put_harmless(&shown, str_cut(&rest, '\t'));
+        buf_put_text(&shown, rest.ptr ? "\t" : "");
+    } while (rest.ptr);
     return !path.overflowed && str_equal(buf_str(&path), buf_str(&shown));
 }
 

@@ -94,7 +94,7 @@ static bool bind_values(sqlite3_stmt *statement, struct sql sql)
 
 static bool pass_row(sqlite3_stmt *statement, row_handler *on_row, void *owner, struct error *error)
 {
-    struct sql_value columns[MOST_COLUMNS];
+    struct sql_value columns[MOST_COLUMNS] = {0};
     for (int i = 0; i < sqlite3_column_count(statement) && i < MOST_COLUMNS; i++) {
         if (sqlite3_column_type(statement, i) == SQLITE_INTEGER) {
             columns[i] = SQL_NUMBER(sqlite3_column_int64(statement, i));
