@@ -325,6 +325,6 @@ void call_establish(struct call *call, millis max_duration)
     call->on_early_end = NULL;
     list_remove(&call->node);
     call_resume(call, runtime->timers.now + max_duration);
-    call->history.answered_at = runtime->wall_clock;
+    call->history.answered_at = runtime->timers.now;
     anchoring_establish(call);
 }

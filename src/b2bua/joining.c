@@ -64,7 +64,7 @@ static void begin_history(struct call *call, const struct parent *parent)
                             .parent_call_id = parent->depth ? parent->call_id : STR_NONE,
                             .caller_peer = history_peer(&call->caller->link),
                             .callee_peer = history_peer(&call->callee->link),
-                            .started_at = call->b2bua->router->runtime->wall_clock};
+                            .started_at = call->b2bua->router->runtime->timers.now};
     draft.caller = put_name(&names, call->caller);
     draft.callee = put_name(&names, call->callee);
     history_keep(&call->history, draft);

@@ -49,7 +49,10 @@ void connection_destroy(struct connection *connection)
     timer_stop(&connection->ping);
     timer_stop(&connection->stall);
     census_remove(&connection->set->census, &connection->entry);
-    bufferevent_free(connection->stream);
+    if (connection->handshake)
+        handshake_abandon(connection->handshake);
+    if (connection->stream)
+        bufferevent_free(connection->stream);
     free(connection->proven_names);
     free(connection);
 }
@@ -280,21 +283,55 @@ static void on_event(struct bufferevent *stream, short what, void *argument)
     }
 }
 
-static struct bufferevent *new_stream(struct connection *connection, int fd)
+/* Takes over `fd`, also when there is no stream. */
+static bool use_stream(struct connection *connection, struct bufferevent *stream, int fd)
+{
+    connection->stream = stream;
+    if (!stream) {
+        close(fd);
+        return false;
+    }
+    bufferevent_setcb(stream, on_readable, on_drained, on_event, connection);
+    return bufferevent_enable(stream, EV_READ | EV_WRITE) == 0;
+}
+
+static bool use_session(struct connection *connection, int fd, SSL *session,
+                        enum bufferevent_ssl_state state)
 {
     struct event_base *base = connection->set->loop->base;
+    return use_stream(
+        connection,
+        session ? bufferevent_openssl_socket_new(base, fd, session, state, BEV_OPT_CLOSE_ON_FREE)
+                : NULL,
+        fd);
+}
+
+static void on_handshake_done(void *owner, int fd, SSL *session)
+{
+    struct connection *connection = owner;
+    connection->handshake = NULL;
+    if (session && use_session(connection, fd, session, BUFFEREVENT_SSL_OPEN))
+        connection_establish(connection);
+    else
+        connection_close_now(connection);
+}
+
+/* Takes over `fd`. */
+static bool begin(struct connection *connection, int fd)
+{
+    struct connections *set = connection->set;
     const struct listener *listener = connection->flow.listener;
     if (listener->transport != TRANSPORT_TLS)
-        return bufferevent_socket_new(base, fd, BEV_OPT_CLOSE_ON_FREE);
+        return use_stream(connection,
+                          bufferevent_socket_new(set->loop->base, fd, BEV_OPT_CLOSE_ON_FREE), fd);
+    if (was_dialled(connection))
+        return use_session(connection, fd, tls_dial(listener->tls, &connection->expected),
+                           BUFFEREVENT_SSL_CONNECTING);
 
-    bool dials = was_dialled(connection);
-    SSL *session = dials ? tls_dial(listener->tls, &connection->expected)
-                         : tls_accept(listener->tls, connection->expected.takes_legacy_cipher);
-    if (!session)
-        return NULL;
-    return bufferevent_openssl_socket_new(
-        base, fd, session, dials ? BUFFEREVENT_SSL_CONNECTING : BUFFEREVENT_SSL_ACCEPTING,
-        BEV_OPT_CLOSE_ON_FREE);
+    SSL *session = tls_accept(listener->tls, connection->expected.takes_legacy_cipher);
+    connection->handshake =
+        handshake_begin(set->handshaker, fd, session, on_handshake_done, connection);
+    return connection->handshake != NULL;
 }
 
 struct connection *connection_create(struct connections *set, const struct flow *flow, int fd,
@@ -302,32 +339,27 @@ struct connection *connection_create(struct connections *set, const struct flow 
 {
     struct str name = expected->name;
     struct connection *connection = calloc(1, sizeof *connection + name.len + 1);
-    if (connection && str_copy(name, connection->expected_name, name.len + 1)) {
-        connection->set = set;
-        connection->flow = *flow;
-        connection->expected = *expected;
-        connection->expected.name.ptr = name.ptr ? connection->expected_name : NULL;
-        connection->has_spoken = name.ptr != NULL;
-        connection->stream = new_stream(connection, fd);
-    }
-    if (!connection || !connection->stream) {
+    if (!connection || !str_copy(name, connection->expected_name, name.len + 1)) {
         RUNTIME_TROUBLE(set->loop->runtime, TROUBLE_MEMORY, flow_text(flow).text);
         free(connection);
         close(fd);
         return NULL;
     }
-
+    connection->set = set;
+    connection->flow = *flow;
     connection->flow.connection = ++set->last_number;
+    connection->expected = *expected;
+    connection->expected.name.ptr = name.ptr ? connection->expected_name : NULL;
+    connection->has_spoken = name.ptr != NULL;
     table_add(&set->by_number, &connection->by_number, connection->flow.connection);
     set_deadline(connection, flow_transport(flow) == TRANSPORT_TLS
                                  ? SECONDS(flow->listener->limits.handshake_time)
                                  : CONNECT_TIME);
-    bufferevent_setcb(connection->stream, on_readable, on_drained, on_event, connection);
-    if (bufferevent_enable(connection->stream, EV_READ | EV_WRITE) != 0) {
-        connection_destroy(connection);
-        return NULL;
-    }
-    return connection;
+    if (begin(connection, fd))
+        return connection;
+    note_trouble(connection, TROUBLE_MEMORY);
+    connection_destroy(connection);
+    return NULL;
 }
 
 struct str connection_proven_names(const struct connection *connection)

@@ -11,6 +11,7 @@ struct connection {
     struct table_node dialled;
     struct connections *set;
     struct flow flow;
+    struct handshake *handshake; /* of one that came in over TLS; it has no stream till then */
     struct bufferevent *stream;
     struct sip_framer framer;
     struct timer deadline; /* for the handshake, a message that has begun, or the goodbye */

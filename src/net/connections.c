@@ -100,7 +100,8 @@ struct connection *connections_find(const struct connections *set, const struct 
 {
     struct table_node *node = table_find(&set->by_number, flow->connection);
     struct connection *connection = node ? CONTAINER_OF(node, struct connection, by_number) : NULL;
-    if (!connection || connection->is_closing || !flow_same_host(&connection->flow, flow))
+    if (!connection || !connection->stream || connection->is_closing ||
+        !flow_same_host(&connection->flow, flow))
         return NULL;
     return connection;
 }
@@ -112,8 +113,9 @@ bool connections_init(struct connections *set, struct loop *loop, struct wire *w
 
     /* Tokens outlive the process, and must not then name some other connection. */
     set->last_number = (uint64_t)loop->runtime->wall_clock * 1000;
-    return census_init(&set->census, loop->runtime) && table_init(&set->by_number) &&
-           table_init(&set->dialled);
+    set->handshaker = handshaker_new(loop);
+    return set->handshaker && census_init(&set->census, loop->runtime) &&
+           table_init(&set->by_number) && table_init(&set->dialled);
 }
 
 static void destroy_node(struct table_node *node)
@@ -126,4 +128,5 @@ void connections_destroy(struct connections *set)
     table_destroy(&set->by_number, destroy_node);
     table_destroy(&set->dialled, NULL);
     census_destroy(&set->census);
+    handshaker_free(set->handshaker);
 }

@@ -4,6 +4,7 @@
 
 #include "base/table.h"
 #include "net/census.h"
+#include "net/handshaker.h"
 #include "net/loop.h"
 #include "net/wire.h"
 
@@ -12,6 +13,7 @@ struct connections {
     struct wire *wire;
     const struct wire_events *events;
     struct census census;
+    struct handshaker *handshaker;
     struct table by_number;
     struct table dialled; /* by listener, address and identity */
     uint64_t last_number;

@@ -116,7 +116,7 @@ json_t *roster_list(const struct border *border, const json_t *request)
                               .call_id = json_member(request, "call_id"),
                               .limit =
                                   limit > 0 && limit < MOST_LISTED ? (size_t)limit : MOST_LISTED,
-                              .now = border->router.runtime->wall_clock,
+                              .now = border->router.runtime->timers.now,
                               .rows = json_array()};
     add_ringing(&listing, &border->b2bua.searches, "bridge");
     add_ringing(&listing, &border->proxy.searches, "proxy");

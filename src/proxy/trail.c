@@ -61,7 +61,7 @@ void trail_note_answer(struct proxy *proxy, uint64_t number, const struct hunt *
     struct trail unseen = {.proxy = proxy, .caller = hunt->inbound.link, .callee = *callee};
     struct trail *trail = find(proxy, number) ? find(proxy, number) : &unseen;
     history_of_hunt(&trail->history, hunt, callee);
-    trail->history.answered_at = proxy->router->runtime->wall_clock;
+    trail->history.answered_at = proxy->router->runtime->timers.now;
     proxy->calls_in_progress++;
     close_history(&unseen, "limen", "Limen is off its route");
 }

@@ -61,7 +61,7 @@ void hunt_init(struct hunt *hunt, struct router *router, const struct inbound *i
     *hunt = (struct hunt){.router = router,
                           .request = inbound->msg,
                           .inbound = *inbound,
-                          .started_at = router->runtime->wall_clock,
+                          .started_at = router->runtime->timers.now,
                           .floor = inbound_floor(inbound),
                           .targets.arena = &hunt->arena,
                           .waiter.wake = wake};

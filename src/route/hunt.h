@@ -14,7 +14,7 @@ struct hunt {
     struct router *router;
     const struct sip_msg *request; /* as it came */
     struct inbound inbound;        /* as the latest lead has it */
-    millis started_at;             /* on the wall clock */
+    millis started_at;             /* on the steady clock */
     enum security floor;
     enum media_choice media;
     unsigned max_duration; /* seconds; the shortest of its verdicts' */

@@ -109,11 +109,11 @@ static struct str put_silence(struct buf *out, const struct call_record *record)
 static void log_end(const struct router *router, const struct call_record *record, struct str audio)
 {
     const struct history *history = record->history;
-    millis duration = router->runtime->wall_clock - history->answered_at;
+    millis duration = router->runtime->timers.now - history->answered_at;
     BUF_LOCAL(text, 8 * NAME_SIZE);
     BUF_PUT(&text, history->caller, " to ", history->callee);
     if (history->answered_at)
-        BUF_PUT(&text, " lasted ", (uint64_t)(duration > 0 ? duration : 0) / 1000, " s");
+        BUF_PUT(&text, " lasted ", (uint64_t)duration / 1000, " s");
     else
         BUF_PUT(&text, " got ", record->status);
     BUF_PUT(&text, ", ended by ", record->ended_by, record->reason.len ? ": " : "",
@@ -137,21 +137,24 @@ void ledger_add(struct router *router, const struct call_record *record)
         timer_start(&router->runtime->timers, &router->ledger_timer, FLUSH_DELAY, on_flush_due);
     }
 
+    /* Counted back from the end, so that a step of the clock is no part of a duration. */
+    millis to_wall = router->runtime->wall_clock - router->runtime->timers.now;
     BUF_LOCAL(silence, 2 * NAME_SIZE);
     BUF_LOCAL(reason, 4 * NAME_SIZE);
     buf_put_harmless(&reason, str_head(record->reason, NAME_SIZE));
     struct str audio = put_silence(&silence, record);
     if (router_site(router)->logs_calls)
         log_end(router, record, audio);
-    change_add(
-        router->ledger,
-        SQL(INSERT_CALL, SQL_TEXT(history->call_id), SQL_TEXT(history->parent_call_id),
-            SQL_TEXT(history->caller), SQL_TEXT(history->callee), SQL_TEXT(history->rule),
-            SQL_NUMBER(history->started_at), number_if(history->answered_at, history->answered_at),
-            SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
-            SQL_STRING(record->ended_by), SQL_TEXT(reason.len > 0 ? buf_str(&reason) : STR_NONE),
-            SQL_TEXT(audio), SQL_TEXT(record->callee.call_id), SIDE_VALUES(record, &record->caller),
-            SIDE_VALUES(record, &record->callee)));
+    change_add(router->ledger,
+               SQL(INSERT_CALL, SQL_TEXT(history->call_id), SQL_TEXT(history->parent_call_id),
+                   SQL_TEXT(history->caller), SQL_TEXT(history->callee), SQL_TEXT(history->rule),
+                   SQL_NUMBER(history->started_at + to_wall),
+                   number_if(history->answered_at, history->answered_at + to_wall),
+                   SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
+                   SQL_STRING(record->ended_by),
+                   SQL_TEXT(reason.len > 0 ? buf_str(&reason) : STR_NONE), SQL_TEXT(audio),
+                   SQL_TEXT(record->callee.call_id), SIDE_VALUES(record, &record->caller),
+                   SIDE_VALUES(record, &record->callee)));
 }
 
 void ledger_add_failure(struct router *router, struct history *history, const struct link *links[2],
@@ -173,7 +176,7 @@ void ledger_refuse(struct router *router, struct server_txn *txn, const struct i
 {
     struct history history;
     if (inbound->msg->method == SIP_INVITE) {
-        history_of_request(&history, inbound, NULL, router->runtime->wall_clock);
+        history_of_request(&history, inbound, NULL, router->runtime->timers.now);
         ledger_add_failure(router, &history, (const struct link *[]){&inbound->link, NULL}, reply,
                            "limen");
     }

@@ -17,7 +17,7 @@ struct history {
     struct str caller_peer;
     struct str callee_peer;
     char *storage;      /* of those; owned */
-    millis started_at;  /* these two on the wall clock */
+    millis started_at;  /* these two on the steady clock */
     millis answered_at; /* 0 if it never was */
 };
 

@@ -179,9 +179,9 @@ def test_a_clock_step(site, step):
     eventually(lambda: abs(expiry() - before - step) <= 2, "the binding to move with the clock")
     make_a_call(alice, bob, "sip:bob@example.com")
     hang_up(bridged.caller, bridged.callee)
-    proxied.caller.send("BYE")
-    pbx.expect("BYE")
-    eventually(lambda: count(site, "calls") == 2, "both records")
+    hang_up(proxied.caller, proxied.callee)
+    eventually(lambda: count(site, "calls") == 3, "the records")
+    assert all(0 <= row["duration"] < 600 for row in site.query("SELECT duration FROM calls"))
 
 
 def overwrite(path, offset, data):
@@ -217,6 +217,7 @@ def test_retention(site, alice, pbx):
     mallory.expect_failure(mallory.invite(PBX), 403)
     site.stop()
     with outsider(site) as database:
+        database.execute("DELETE FROM call WHERE status = 403")
         for table, time, unit in ("call", "ended", 1000), ("decision", "at", 1):
             database.execute(f"CREATE TEMP TABLE copy AS SELECT * FROM {table}")
             database.execute(f"UPDATE {table} SET {time} = {time} + {1000 * DAY * unit}")

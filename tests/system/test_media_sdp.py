@@ -361,7 +361,7 @@ def test_a_bad_offer_is_refused_with_the_cause(border):
             (b"c=IN IP4", b"c=IN IP9", 400, "c="), (b"c=IN", b"i=IN", 400, "Without c="),
             (b"audio 6", b"audio 96", 400, "Port"), (b"AVP 0", b"AVP 128", 400, "Payload Type"),
             (b"s=-", b"s=\x01", 400, "Control"), (b"s=-", b"what", 400, "Without A Type"),
-            (b"m=", b"m=audio 0 RTP/AVP 0\r\n" * 16 + b"m=", 400, "Too Many Streams"),
+            (b"m=", b"m=audio 0 RTP/AVP 0\r\n" * 16 + b"m=", 488, "Too Many Streams"),
             (b"RTP/AVP", b"TCP/MSRP", 488, "Relayed"), (b"RTP/AVP", b"RTP/SAVP", 488, "Key")]:
         bad = good.replace(old, new)
         assert cause in alice.agent.expect_failure(alice.invite(bob, body=bad), status).reason
