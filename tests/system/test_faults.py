@@ -179,7 +179,8 @@ def test_a_clock_step(site, step):
     eventually(lambda: abs(expiry() - before - step) <= 2, "the binding to move with the clock")
     make_a_call(alice, bob, "sip:bob@example.com")
     hang_up(bridged.caller, bridged.callee)
-    hang_up(proxied.caller, proxied.callee)
+    proxied.caller.send("BYE")
+    pbx.respond(pbx.expect("BYE"), 200)
     eventually(lambda: count(site, "calls") == 3, "the records")
     assert all(0 <= row["duration"] < 600 for row in site.query("SELECT duration FROM calls"))
 
