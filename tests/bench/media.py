@@ -22,8 +22,6 @@ import sys
 import tempfile
 import time
 
-from calls import cpu_seconds
-
 HOST = "127.0.0.1"
 BORDER, CALLER, CALLEE, CONTROL = 15100, 15101, 15102, 15104
 FIRST_PHONE, FIRST_FLOOR = 15200, 20000
@@ -190,6 +188,11 @@ def forwarder(build, folder, phones):
         phone.relay_port = FIRST_FLOOR + number
     return running([build.parent / "tests/bench/rtp_floor", write_streams(folder, phones)], folder,
                    "is ready")
+
+
+def cpu_seconds(pid):
+    return sum(int(path.read_text().split()[0])
+               for path in pathlib.Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
 
 def measure(options, relay, calls, is_secure=False):
