@@ -50,6 +50,15 @@ static bool set_field(struct sip_digest *digest, struct str name, struct str val
     return true;
 }
 
+/* A value may be written between quotes again, and must not then end them early or escape them. */
+static bool is_quotable(struct str text)
+{
+    struct str rest = text;
+    if (sip_scan_quoted(&rest).ptr)
+        return rest.len == 0;
+    return !str_contains(text, '"') && !str_contains(text, '\\');
+}
+
 bool sip_digest_parse(struct str value, struct sip_digest *digest)
 {
     *digest = (struct sip_digest){.algorithm = DIGEST_MD5};
@@ -61,7 +70,8 @@ bool sip_digest_parse(struct str value, struct sip_digest *digest)
         struct str name = sip_scan_token(&item);
         if (name.len == 0 && item.len == 0)
             continue;
-        if (!sip_scan_separator(&item, '=') || !set_field(digest, name, sip_unquoted(item)))
+        if (!sip_scan_separator(&item, '=') || !is_quotable(item) ||
+            !set_field(digest, name, sip_unquoted(item)))
             return false;
     }
     return digest->realm.ptr && digest->nonce.ptr;

@@ -118,6 +118,8 @@ TEST(digest_fields)
         STR("digest realm = \"a, b\",nonce=\"n\",, algorithm=sha-512-256, other=1"), &digest));
     assert_str(digest.realm, "a, b");
     assert_int_equal(digest.algorithm, DIGEST_SHA_512_256);
+    assert_false(sip_digest_parse(STR("Digest realm=a, nonce=\"n\"n\""), &digest));
+    assert_false(sip_digest_parse(STR("Digest realm=a, nonce=n\\"), &digest));
     assert_false(sip_digest_parse(STR("Basic realm=\"a\", nonce=\"n\""), &digest));
     assert_false(
         sip_digest_parse(STR("Digest realm=\"a\", nonce=\"n\", algorithm=SHA-1"), &digest));
