@@ -11,6 +11,10 @@
 #define HEADER_MARKS STR("[]/?:+$=&")
 #define OPAQUE_MARKS STR(";/?:@&=+$,[]#")
 
+enum {
+    MOST_PAIRS_COMPARED = 32
+};
+
 static bool is_scheme_char(char c)
 {
     return ascii_is_alpha(c) || ascii_is_digit(c) || c == '+' || c == '-' || c == '.';
@@ -163,7 +167,11 @@ static bool must_be_in_both(struct str param)
 /* Headers are separated by '&', and all must be in both. Most parameters may be in just one. */
 static bool pairs_agree(struct str ours, struct str theirs, char separator)
 {
-    while (ours.ptr) {
+    struct str all_ours = ours;
+    for (size_t count = 0; ours.ptr; count++) {
+        /* Each is a search of theirs, so a longer list must be the same text. */
+        if (count == MOST_PAIRS_COMPARED)
+            return str_equal(all_ours, theirs);
         struct str value = str_cut(&ours, separator);
         struct str name = str_cut(&value, '=');
         struct str their_value = find_pair(theirs, separator, name);

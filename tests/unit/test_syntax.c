@@ -75,6 +75,20 @@ TEST(comparing_uris)
     }
 }
 
+TEST(long_lists_of_parameters_are_compared_as_text)
+{
+    BUF_LOCAL(one, 60000);
+    BUF_LOCAL(other, 60000);
+    for (size_t i = 0; i < 20000; i++) {
+        buf_put_text(&one, i ? ";a" : "sip:h");
+        buf_put_text(&other, i ? ";b" : "sip:h");
+    }
+    struct sip_uri a = uri_of(buf_text(&one));
+    struct sip_uri b = uri_of(buf_text(&other));
+    assert_true(sip_uri_same_resource(&a, &a));
+    assert_false(sip_uri_same_resource(&a, &b));
+}
+
 TEST(addresses)
 {
     struct sip_address address;
@@ -168,6 +182,7 @@ int main(void)
         cmocka_unit_test(the_parts_of_a_uri),
         cmocka_unit_test(malformed_uris),
         cmocka_unit_test(comparing_uris),
+        cmocka_unit_test(long_lists_of_parameters_are_compared_as_text),
         cmocka_unit_test(addresses),
         cmocka_unit_test(lists_run_over_lines_and_respect_quotes),
         cmocka_unit_test(an_aor_has_one_spelling),
