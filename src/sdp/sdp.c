@@ -1,5 +1,7 @@
 #include "sdp/sdp.h"
 
+#include "sdp/line.h"
+
 static struct str next_line(struct str *rest)
 {
     struct str line = str_cut(rest, '\n');
@@ -80,21 +82,22 @@ void sdp_put_off_hold(struct buf *out, struct str sdp)
 /* A secure stream would need a key, so it is declined with port 0 (RFC 3264 section 6). */
 static void put_idle_stream(struct buf *out, struct str line)
 {
-    struct str media = str_cut(&line, ' ');
-    struct str port = str_cut(&line, ' ');
+    struct str media = sdp_next_word(&line);
+    struct str port = sdp_next_word(&line);
+    uint64_t number;
+    bool is_live = str_to_number(str_cut(&port, '/'), UINT16_MAX, &number) && number > 0;
+    line = str_trim(line);
     bool is_plain = str_starts_with(line, STR("RTP/AVP"));
-    BUF_PUT(out, media, is_plain && !str_equal(port, STR("0")) ? " 9 " : " 0 ", line,
-            "\r\na=inactive\r\n");
+    BUF_PUT(out, "m=", media, is_plain && is_live ? " 9 " : " 0 ", line, "\r\na=inactive\r\n");
 }
 
 void sdp_put_idle_answer(struct buf *out, struct str offer, uint32_t id)
 {
     BUF_PUT(out, "v=0\r\no=- ", id, " 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n");
-    while (offer.len > 0) {
-        struct str line = next_line(&offer);
-        if (str_starts_with(line, STR("m=")))
-            put_idle_stream(out, line);
-        else if (str_starts_with(line, STR("a=rtpmap:")) || str_starts_with(line, STR("a=fmtp:")))
-            BUF_PUT(out, line, "\r\n");
+    for (struct sdp_line line; sdp_next_line(&offer, &line);) {
+        if (line.type == 'm')
+            put_idle_stream(out, line.value);
+        else if (str_equal(line.name, STR("rtpmap")) || str_equal(line.name, STR("fmtp")))
+            BUF_PUT(out, line.text, "\r\n");
     }
 }
