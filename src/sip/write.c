@@ -50,11 +50,14 @@ static void put_top_via(struct buf *out, const struct sip_via *via, const struct
 {
     BUF_PUT(out, "Via: ", str_between(via->text.ptr, via->params.ptr));
     struct str params = via->params;
+    bool has_port = false; /* only once, or a forger could have us send more than we got */
     for (struct sip_param param; sip_param_next(&params, &param);) {
-        if (str_equal_nocase(param.name, STR("rport")))
+        bool is_rport = str_equal_nocase(param.name, STR("rport"));
+        if (is_rport && !has_port)
             BUF_PUT(out, ";rport=", source->port);
-        else if (!str_equal_nocase(param.name, STR("received")))
+        else if (!is_rport && !str_equal_nocase(param.name, STR("received")))
             sip_param_put(out, &param);
+        has_port |= is_rport;
     }
     if (via->wants_rport || !addr_has_host(source, via->host)) {
         buf_put_text(out, ";received=");
