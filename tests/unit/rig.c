@@ -139,12 +139,29 @@ bool rig_relays_all(const struct rig *rig)
            2 * list_length(&rig->border->b2bua.calls);
 }
 
+/* Under the fuzzer, watching this loop would cost more than all that the border does. */
+#ifdef __clang__
+__attribute__((no_sanitize("address", "undefined", "coverage")))
+#endif
+static int64_t
+next_busy_tick(const struct timers *timers)
+{
+    int64_t soonest = INT64_MAX;
+    int64_t first = timers->next_tick;
+    for (int64_t tick = first; tick < first + TIMER_SLOTS && tick < soonest; tick++) {
+        const struct list *slot = &timers->slots[tick % TIMER_SLOTS];
+        for (struct list *node = slot->next; node != slot; node = node->next) {
+            int64_t due = (CONTAINER_OF(node, struct timer, node)->due - 1) / TIMER_TICK + 1;
+            due = due < tick ? tick : due;
+            soonest = due < soonest ? due : soonest;
+        }
+    }
+    return soonest;
+}
+
 bool rig_has_timers(const struct rig *rig)
 {
-    for (size_t i = 0; i < TIMER_SLOTS; i++)
-        if (!list_is_empty(&rig->runtime->timers.slots[i]))
-            return true;
-    return false;
+    return next_busy_tick(&rig->runtime->timers) != INT64_MAX;
 }
 
 void rig_free(struct rig *rig)
@@ -229,6 +246,32 @@ void rig_wait(struct rig *rig, millis time)
 {
     rig->runtime->wall_clock += time;
     timers_advance(&rig->runtime->timers, rig->runtime->timers.now + time);
+}
+
+void rig_skip_to(struct rig *rig, millis time)
+{
+    struct timers *timers = &rig->runtime->timers;
+    if (timers->next_tick < time / TIMER_TICK)
+        timers->next_tick = time / TIMER_TICK;
+    rig_wait(rig, time - timers->now);
+}
+
+bool rig_leap(struct rig *rig, millis end)
+{
+    int64_t tick = next_busy_tick(&rig->runtime->timers);
+    if (tick > end / TIMER_TICK)
+        return false;
+    rig_skip_to(rig, tick * TIMER_TICK);
+    return true;
+}
+
+struct rig *rig_make_all_channels(struct rig *rig)
+{
+    struct engine *engine = rig->border->engine;
+    const struct site *site = rig->config->site;
+    for (unsigned port = site->media.first_port; port < site->media.last_port; port += 2)
+        engine_give_back(engine, engine_take_channel(engine, &site->listeners[0].addr, 0));
+    return rig;
 }
 
 const struct sent *rig_next(struct rig *rig, const struct flow *to)

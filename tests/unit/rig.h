@@ -78,6 +78,15 @@ void rig_request_from_callee(struct rig *rig, const struct sent *invite, uint64_
 
 void rig_wait(struct rig *rig, millis time);
 
+/* Goes straight to the next timer and fires it. False if none is due by `end`. */
+bool rig_leap(struct rig *rig, millis end);
+
+/* No timer may be due before then. */
+void rig_skip_to(struct rig *rig, millis time);
+
+/* The relay keeps each channel that it has made, which would look like a leak. */
+struct rig *rig_make_all_channels(struct rig *rig);
+
 /* The oldest unread message to this far end, or NULL. */
 const struct sent *rig_next(struct rig *rig, const struct flow *to);
 

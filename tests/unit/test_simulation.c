@@ -126,16 +126,6 @@ static bool play(struct run *run, struct rig *rig, uint64_t seed, bool is_traced
     return was_up;
 }
 
-/* The relay keeps each channel that it has made, which would look like a leak. */
-static struct rig *with_all_channels(struct rig *rig)
-{
-    struct engine *engine = rig->border->engine;
-    const struct site *site = rig->config->site;
-    for (unsigned port = site->media.first_port; port < site->media.last_port; port += 2)
-        engine_give_back(engine, engine_take_channel(engine, &site->listeners[0].addr, 0));
-    return rig;
-}
-
 static void play_calls(struct rig *rig)
 {
     const char *chosen = getenv("LIMEN_SEED"); /* NOLINT(concurrency-mt-unsafe) */
@@ -159,7 +149,7 @@ TEST(random_direct_calls_end_cleanly)
 
 TEST(random_anchored_calls_end_cleanly)
 {
-    play_calls(with_all_channels(rig_new(SITE("anchor"))));
+    play_calls(rig_make_all_channels(rig_new(SITE("anchor"))));
 }
 
 static void play_transfers(struct rig *rig, uint64_t seed, bool is_traced, struct tally *tally)
@@ -194,7 +184,7 @@ TEST(random_direct_transfers_keep_the_floor)
 
 TEST(random_anchored_transfers_keep_the_floor)
 {
-    play_all_transfers(with_all_channels(transfers_rig("anchor")));
+    play_all_transfers(rig_make_all_channels(transfers_rig("anchor")));
 }
 
 int main(void)
