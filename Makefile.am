@@ -14,11 +14,15 @@ generated/embedded_files.c: src/embed.sh $(embedded_files) Makefile
 	$(AM_V_GEN)$(MKDIR_P) generated && \
 	$(SHELL) $(srcdir)/src/embed.sh $(srcdir) $(embedded_files) >$@.new && mv $@.new $@
 
-EXTRA_DIST = src/embed.sh $(embedded_files) contrib docs policies tests/unit/test_pattern.lua
+EXTRA_DIST = src/embed.sh $(embedded_files) contrib docs policies tests/unit/test_pattern.lua \
+	tests/fuzz/dictionary tests/fuzz/run tests/fuzz/seeds
 
 include tests/unit/tests.am
 
-EXTRA_PROGRAMS = tests/bench/policy tests/bench/rtp_floor tests/bench/rtp_load
+EXTRA_PROGRAMS = tests/bench/policy tests/bench/rtp_floor tests/bench/rtp_load tests/fuzz/fuzz
+tests_fuzz_fuzz_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/media.c tests/fuzz/syntax.c
+tests_fuzz_fuzz_LDFLAGS = -fsanitize=fuzzer \
+	-Wl,--wrap=log_line,--wrap=RAND_bytes,--wrap=RAND_priv_bytes
 tests_bench_policy_LDADD = liblimen.a $(DEPS_LIBS)
 tests_bench_rtp_floor_SOURCES = tests/bench/rtp_floor.c tests/bench/rtp_streams.h
 tests_bench_rtp_floor_LDADD =
