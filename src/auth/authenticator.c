@@ -58,12 +58,11 @@ static bool read_count(const struct sip_digest *digest, uint64_t *count)
 static bool knows_password(struct authenticator *authenticator, const struct claim *claim,
                            const struct sip_digest *digest, const struct aor *user)
 {
-    static const struct digest_hash nobody = {"00000000000000000000000000000000"};
-    const struct account *account = users_find(authenticator->users, user);
+    const struct user *account = users_find(authenticator->users, user);
+    struct digest_hash secret = user_secret(account, digest->algorithm);
     struct digest_hash expected;
-    if (!digester_response(authenticator->digester,
-                           account ? &account->secrets[digest->algorithm] : &nobody,
-                           claim->request->method_name, digest, &expected))
+    if (!digester_response(authenticator->digester, &secret, claim->request->method_name, digest,
+                           &expected))
         return false;
 
     BUF_LOCAL(given, sizeof expected.text);

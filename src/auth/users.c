@@ -2,11 +2,6 @@
 
 #include <stdlib.h>
 
-struct user {
-    struct table_node node;
-    struct account account;
-};
-
 bool account_set_password(struct account *account, struct str password)
 {
     struct str realm = aor_str(&account->aor);
@@ -41,28 +36,67 @@ static struct user *find(const struct users *users, const struct aor *aor)
     uint64_t key = HASH(users->hasher, aor_str(aor));
     TABLE_EACH_WITH_KEY (node, &users->by_aor, key) {
         struct user *user = CONTAINER_OF(node, struct user, node);
-        if (aor_equal(&user->account.aor, aor))
+        if (strcmp(user->aor, aor->text) == 0)
             return user;
     }
     return NULL;
 }
 
-const struct account *users_find(const struct users *users, const struct aor *aor)
+const struct user *users_find(const struct users *users, const struct aor *aor)
 {
-    struct user *user = find(users, aor);
-    return user ? &user->account : NULL;
+    return find(users, aor);
+}
+
+static size_t secret_size(enum digest_algorithm algorithm)
+{
+    return algorithm == DIGEST_MD5 ? 16 : 32;
+}
+
+struct digest_hash user_secret(const struct user *user, enum digest_algorithm algorithm)
+{
+    static const struct user nobody;
+    struct digest_hash hash;
+    struct buf out = buf_over(hash.text, sizeof hash.text);
+    buf_put_hex(&out, (user ? user : &nobody)->secrets[algorithm], secret_size(algorithm));
+    buf_text(&out);
+    return hash;
+}
+
+static bool set_secret(struct user *user, enum digest_algorithm algorithm, struct str hex)
+{
+    if (hex.len != 2 * secret_size(algorithm))
+        return false;
+    for (size_t i = 0; i < secret_size(algorithm); i++) {
+        int high = ascii_hex_value(hex.ptr[2 * i]), low = ascii_hex_value(hex.ptr[2 * i + 1]);
+        if (high < 0 || low < 0)
+            return false;
+        user->secrets[algorithm][i] = (unsigned char)(high * 16 + low);
+    }
+    return true;
+}
+
+/* Of one that is not there yet. */
+static struct user *add(struct users *users, struct str aor)
+{
+    struct user *user = calloc(1, sizeof *user + aor.len + 1);
+    if (!user)
+        return NULL;
+    memcpy(user->aor, aor.ptr, aor.len);
+    table_add(&users->by_aor, &user->node, HASH(users->hasher, aor));
+    return user;
 }
 
 bool users_put(struct users *users, const struct account *account)
 {
-    struct user *user = find(users, &account->aor);
-    if (!user) {
-        user = malloc(sizeof *user);
-        if (!user)
+    struct user draft = {0};
+    for (enum digest_algorithm algorithm = 0; algorithm < DIGEST_ALGORITHM_COUNT; algorithm++)
+        if (!set_secret(&draft, algorithm, str_from(account->secrets[algorithm].text)))
             return false;
-        table_add(&users->by_aor, &user->node, HASH(users->hasher, aor_str(&account->aor)));
-    }
-    user->account = *account;
+    struct user *user = find(users, &account->aor);
+    if (!user && !(user = add(users, aor_str(&account->aor))))
+        return false;
+    user->stance = account->stance;
+    memcpy(user->secrets, draft.secrets, sizeof draft.secrets);
     return true;
 }
 
@@ -76,17 +110,20 @@ void users_remove(struct users *users, const struct aor *aor)
 
 static bool load_row(void *owner, const struct sql_value columns[], struct error *error)
 {
-    struct account account;
-    bool fits = str_copy(columns[0].text, account.aor.text, sizeof account.aor.text);
-    for (size_t i = 0; i < DIGEST_ALGORITHM_COUNT; i++)
-        fits &= str_copy(columns[1 + i].text, account.secrets[i].text, sizeof(struct digest_hash));
-    if (!fits || !stance_parse(columns[1 + DIGEST_ALGORITHM_COUNT].text, &account.stance))
-        return FAIL(error, "the secrets file has a damaged row for %.*s", STR_ARG(columns[0].text));
-    return users_put(owner, &account) || FAIL_NO_MEMORY(error);
+    struct str aor = columns[0].text;
+    bool is_whole = aor.len > 0 && aor.len < AOR_SIZE;
+    struct user *user = is_whole ? add(owner, aor) : NULL;
+    if (is_whole && !user)
+        return FAIL_NO_MEMORY(error);
+    for (enum digest_algorithm algorithm = 0; algorithm < DIGEST_ALGORITHM_COUNT; algorithm++)
+        is_whole = is_whole && set_secret(user, algorithm, columns[1 + algorithm].text);
+    return (is_whole && stance_parse(columns[1 + DIGEST_ALGORITHM_COUNT].text, &user->stance)) ||
+           FAIL(error, "the secrets file has a damaged row for %.*s", STR_ARG(aor));
 }
 
 bool users_load(struct users *users, struct database *secrets, struct error *error)
 {
+    table_reserve(&users->by_aor, database_count(secrets, "SELECT count(*) FROM user"));
     return database_query(secrets,
                           SQL_PLAIN("SELECT aor, md5, sha_256, sha_512_256, sips FROM user"),
                           load_row, users, error);

@@ -15,6 +15,14 @@ struct account {
     struct digest_hash secrets[DIGEST_ALGORITHM_COUNT];
 };
 
+/* An account as memory holds it, in less than half the space. */
+struct user {
+    struct table_node node;
+    enum stance stance;
+    unsigned char secrets[DIGEST_ALGORITHM_COUNT][32];
+    char aor[];
+};
+
 struct users {
     struct hasher *hasher; /* borrowed */
     struct table by_aor;
@@ -29,7 +37,10 @@ void users_destroy(struct users *users);
 MUST_CHECK bool users_load(struct users *users, struct database *secrets, struct error *error);
 
 /* NULL if there is none. */
-const struct account *users_find(const struct users *users, const struct aor *aor);
+const struct user *users_find(const struct users *users, const struct aor *aor);
+
+/* Nobody's, if `user` is NULL. */
+struct digest_hash user_secret(const struct user *user, enum digest_algorithm algorithm);
 
 /* These change memory alone. `users_put` adds or replaces. */
 MUST_CHECK bool users_put(struct users *users, const struct account *account);

@@ -16,11 +16,6 @@ void buf_put_str(struct buf *out, struct str s)
     }
 }
 
-void buf_put_char(struct buf *out, char c)
-{
-    buf_put_str(out, (struct str){&c, 1});
-}
-
 void buf_put_number(struct buf *out, uint64_t number)
 {
     char digits[20];

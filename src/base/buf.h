@@ -20,7 +20,13 @@ struct buf {
 struct buf buf_over(char *storage, size_t size);
 
 void buf_put_str(struct buf *out, struct str s);
-void buf_put_char(struct buf *out, char c);
+static inline void buf_put_char(struct buf *out, char c)
+{
+    out->overflowed |= out->len == out->size;
+    if (!out->overflowed)
+        out->data[out->len++] = c;
+}
+
 void buf_put_number(struct buf *out, uint64_t number);
 void buf_put_lower(struct buf *out, struct str s);
 

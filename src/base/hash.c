@@ -5,6 +5,12 @@
 #include <openssl/rand.h>
 #include <stdlib.h>
 
+#include "base/buf.h"
+
+enum {
+    JOINED_SIZE = 512
+};
+
 struct hasher {
     EVP_MAC_CTX *context;
 };
@@ -50,7 +56,12 @@ uint64_t hash_parts(struct hasher *hasher, const struct str parts[], size_t coun
 {
     uint64_t hash = 0;
     bool ok = EVP_MAC_init(hasher->context, NULL, 0, NULL) == 1;
-    for (size_t i = 0; ok && i < count; i++)
+    BUF_LOCAL(joined, JOINED_SIZE); /* each call of OpenSSL costs more than the hashing */
+    for (size_t i = 0; i < count; i++)
+        BUF_PUT(&joined, HASH_BYTES(parts[i].len), parts[i]);
+    if (!joined.overflowed)
+        ok = ok && feed(hasher->context, buf_str(&joined));
+    for (size_t i = 0; joined.overflowed && ok && i < count; i++)
         ok = feed(hasher->context, HASH_BYTES(parts[i].len)) && feed(hasher->context, parts[i]);
 
     /* A keyed context allocates nothing, so only corrupt memory makes it fail. */

@@ -69,7 +69,7 @@ static inline bool ascii_is_digit(char c)
 
 static inline bool ascii_is_alpha(char c)
 {
-    return ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
 }
 
 static inline bool ascii_is_blank(char c)
@@ -78,20 +78,55 @@ static inline bool ascii_is_blank(char c)
 }
 
 /* The value of a hexadecimal digit, or -1. */
-int ascii_hex_value(char c);
+static inline int ascii_hex_value(char c)
+{
+    char lower = ascii_lower(c);
+    if (ascii_is_digit(c))
+        return c - '0';
+    return lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
+}
 
-bool str_equal_nocase(struct str a, struct str b);
-bool str_contains(struct str s, char c);
+static inline bool str_equal_nocase(struct str a, struct str b)
+{
+    if (a.len != b.len)
+        return false;
+    for (size_t i = 0; i < a.len; i++)
+        if (a.ptr[i] != b.ptr[i] && ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
+            return false;
+    return true;
+}
+
+static inline bool str_contains(struct str s, char c)
+{
+    return s.len > 0 && memchr(s.ptr, c, s.len) != NULL;
+}
 
 /* Where `s` stands among `count` names, or `count` if it does not. */
 size_t str_index(struct str s, const char *const names[], size_t count);
 
 /* Without leading and trailing spaces and tabs. */
-struct str str_trim(struct str s);
+static inline struct str str_trim(struct str s)
+{
+    while (s.len > 0 && ascii_is_blank(s.ptr[0]))
+        s = (struct str){s.ptr + 1, s.len - 1};
+    while (s.len > 0 && ascii_is_blank(s.ptr[s.len - 1]))
+        s.len--;
+    return s;
+}
 
 /* Returns what precedes the first `separator` and leaves what follows it in `rest`. Without a
  * separator it returns everything, and `rest` becomes absent. */
-struct str str_cut(struct str *rest, char separator);
+static inline struct str str_cut(struct str *rest, char separator)
+{
+    struct str whole = *rest;
+    const char *at = whole.len > 0 ? memchr(whole.ptr, separator, whole.len) : NULL;
+    if (!at) {
+        *rest = STR_NONE;
+        return whole;
+    }
+    *rest = str_between(at + 1, whole.ptr + whole.len);
+    return str_between(whole.ptr, at);
+}
 
 /* Decimal digits only. Fails above `max`. */
 MUST_CHECK bool str_to_number(struct str s, uint64_t max, uint64_t *number);

@@ -19,14 +19,14 @@ static void push(struct table *table, struct table_node *node)
 }
 
 /* Without memory the table keeps its size, and its chains get longer. */
-static void grow(struct table *table)
+static void resize(struct table *table, size_t bucket_count)
 {
     struct table old = *table;
-    struct table_node **buckets = calloc(old.bucket_count * 2, sizeof(struct table_node *));
+    struct table_node **buckets = calloc(bucket_count, sizeof(struct table_node *));
     if (!buckets)
         return;
     table->buckets = buckets;
-    table->bucket_count *= 2;
+    table->bucket_count = bucket_count;
     for (size_t i = 0; i < old.bucket_count; i++) {
         for (struct table_node *node = old.buckets[i], *next; node; node = next) {
             next = node->next;
@@ -62,10 +62,19 @@ void table_destroy(struct table *table, void (*release)(struct table_node *))
     *table = (struct table){0};
 }
 
+void table_reserve(struct table *table, size_t count)
+{
+    size_t bucket_count = table->bucket_count;
+    while (bucket_count < count && bucket_count < SIZE_MAX / 2)
+        bucket_count *= 2;
+    if (bucket_count > table->bucket_count)
+        resize(table, bucket_count);
+}
+
 void table_add(struct table *table, struct table_node *node, uint64_t key)
 {
     if (table->count >= table->bucket_count)
-        grow(table);
+        resize(table, table->bucket_count * 2);
     node->key = key;
     push(table, node);
     table->count++;

@@ -28,6 +28,9 @@ void table_drain(struct table *table, void (*release)(struct table_node *));
 /* Drains the table unless `release` is NULL, and frees its own memory. Safe on a zeroed table. */
 void table_destroy(struct table *table, void (*release)(struct table_node *));
 
+/* Only saves time, when many are about to be added. */
+void table_reserve(struct table *table, size_t count);
+
 void table_add(struct table *table, struct table_node *node, uint64_t key);
 
 /* Does nothing to a node that is not in the table. */

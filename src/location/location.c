@@ -18,7 +18,7 @@ struct record {
     struct list updates; /* the first is being written */
     struct list edited;  /* what it makes of the bindings */
     size_t counted;      /* its share of the location's binding_count */
-    struct aor aor;
+    char aor[];
 };
 
 static struct record *find(const struct location *location, const struct aor *aor)
@@ -26,23 +26,31 @@ static struct record *find(const struct location *location, const struct aor *ao
     uint64_t key = HASH(location->runtime->hasher, aor_str(aor));
     TABLE_EACH_WITH_KEY (node, &location->by_aor, key) {
         struct record *record = CONTAINER_OF(node, struct record, node);
-        if (aor_equal(&record->aor, aor))
+        if (strcmp(record->aor, aor->text) == 0)
             return record;
     }
     return NULL;
 }
 
-static struct record *find_or_add(struct location *location, const struct aor *aor)
+static struct record *add(struct location *location, const struct aor *aor)
 {
-    struct record *record = find(location, aor);
-    if (record || !(record = malloc(sizeof *record)))
-        return record;
-    *record = (struct record){.location = location, .aor = *aor};
+    size_t size = strlen(aor->text) + 1;
+    struct record *record = malloc(sizeof *record + size);
+    if (!record)
+        return NULL;
+    *record = (struct record){.location = location};
+    memcpy(record->aor, aor->text, size);
     list_init(&record->bindings);
     list_init(&record->updates);
     list_init(&record->edited);
     table_add(&location->by_aor, &record->node, HASH(location->runtime->hasher, aor_str(aor)));
     return record;
+}
+
+static struct record *find_or_add(struct location *location, const struct aor *aor)
+{
+    struct record *record = find(location, aor);
+    return record ? record : add(location, aor);
 }
 
 static void destroy(struct table_node *node)
@@ -68,7 +76,7 @@ static void drop_expired(struct record *record)
     }
 
     if (any_expired && location->store &&
-        !store_submit(location->store, rows_change_expire(&record->aor, now), NULL, NULL))
+        !store_submit(location->store, rows_change_expire(record->aor, now), NULL, NULL))
         RUNTIME_TROUBLE(location->runtime, TROUBLE_RECORDS, "the removal of expired bindings");
 }
 
@@ -166,9 +174,8 @@ static void run_updates(struct record *record)
             finish_update(record, UPDATE_DECLINED);
         else if (is_copied && !store)
             finish_update(record, UPDATE_STORED);
-        else if (is_copied &&
-                 store_submit(store, rows_change_replace(&record->aor, &record->edited), on_written,
-                              record))
+        else if (is_copied && store_submit(store, rows_change_replace(record->aor, &record->edited),
+                                           on_written, record))
             break;
         else
             finish_update(record, UPDATE_FAILED);
@@ -234,10 +241,8 @@ void location_shift(struct location *location, int64_t seconds)
         RUNTIME_TROUBLE(location->runtime, TROUBLE_RECORDS, "the times at which bindings expire");
 }
 
-bool location_restore(struct location *location, const struct aor *aor,
-                      const struct binding *binding)
+static bool restore(struct record *record, const struct binding *binding)
 {
-    struct record *record = find_or_add(location, aor);
     if (!record)
         return false;
     bool is_added = bindings_add(&record->bindings, binding);
@@ -245,15 +250,32 @@ bool location_restore(struct location *location, const struct aor *aor,
     return is_added;
 }
 
+bool location_restore(struct location *location, const struct aor *aor,
+                      const struct binding *binding)
+{
+    return restore(find_or_add(location, aor), binding);
+}
+
+struct loading {
+    struct location *location;
+    struct record *latest;
+};
+
+/* The rows come in order, which saves a search for each. */
 static bool restore_row(void *owner, const struct aor *aor, const struct binding *binding)
 {
-    return location_restore(owner, aor, binding);
+    struct loading *loading = owner;
+    if (!loading->latest || strcmp(loading->latest->aor, aor->text) != 0)
+        loading->latest = add(loading->location, aor);
+    return restore(loading->latest, binding);
 }
 
 bool location_load(struct location *location, const struct site *site, struct error *error)
 {
-    return rows_load(store_database(location->store, DATABASE_MAIN), site,
-                     runtime_unix_time(location->runtime), restore_row, location, error);
+    struct database *database = store_database(location->store, DATABASE_MAIN);
+    table_reserve(&location->by_aor, database_count(database, "SELECT count(*) FROM binding"));
+    return rows_load(database, site, runtime_unix_time(location->runtime), restore_row,
+                     &(struct loading){.location = location}, error);
 }
 
 bool location_init(struct location *location, struct runtime *runtime, struct store *store)

@@ -9,7 +9,7 @@ static struct sql_value text_or_null(struct str text)
     return text.len > 0 ? SQL_TEXT(text) : SQL_NULL;
 }
 
-static void add_row(struct change *change, const struct aor *aor, int64_t position,
+static void add_row(struct change *change, const char *aor, int64_t position,
                     const struct binding *binding)
 {
     const struct listener *listener = binding->flow.listener;
@@ -27,7 +27,7 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
                    " source, listener, zone, peer, proxied, path, instance, user_agent, call_id,"
                    " cseq, expires, forwarded, reg_id, keep_alive)"
                    " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                   SQL_STRING(aor->text), SQL_NUMBER(position), SQL_TEXT(binding->contact),
+                   SQL_STRING(aor), SQL_NUMBER(position), SQL_TEXT(binding->contact),
                    text_or_null(binding->params), SQL_STRING(security_name(binding->security)),
                    SQL_STRING(transport_name(listener->transport)), SQL_TEXT(buf_str(&source)),
                    SQL_TEXT(buf_str(&local)), SQL_STRING(listener->zone),
@@ -39,21 +39,21 @@ static void add_row(struct change *change, const struct aor *aor, int64_t positi
                    SQL_NUMBER(binding->keep_alive)));
 }
 
-struct change *rows_change_replace(const struct aor *aor, const struct list *bindings)
+struct change *rows_change_replace(const char *aor, const struct list *bindings)
 {
     int64_t position = 0;
     struct change *change = change_new(DATABASE_MAIN);
-    change_add(change, SQL("DELETE FROM binding WHERE aor = ?", SQL_STRING(aor->text)));
+    change_add(change, SQL("DELETE FROM binding WHERE aor = ?", SQL_STRING(aor)));
     LIST_EACH (node, bindings)
         add_row(change, aor, position++, binding_at(node));
     return change;
 }
 
-struct change *rows_change_expire(const struct aor *aor, int64_t now)
+struct change *rows_change_expire(const char *aor, int64_t now)
 {
     struct change *change = change_new(DATABASE_MAIN);
-    change_add(change, SQL("DELETE FROM binding WHERE aor = ? AND expires <= ?",
-                           SQL_STRING(aor->text), SQL_NUMBER(now)));
+    change_add(change, SQL("DELETE FROM binding WHERE aor = ? AND expires <= ?", SQL_STRING(aor),
+                           SQL_NUMBER(now)));
     return change_dispensable(change);
 }
 
@@ -64,10 +64,11 @@ struct change *rows_change_shift(int64_t seconds)
     return change;
 }
 
-#define SELECT_BINDINGS                                                                    \
-    "SELECT aor, position, contact, params, security, transport || ':' || source,"         \
-    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq," \
-    " expires, forwarded, reg_id, keep_alive FROM binding WHERE expires > ?"
+#define SELECT_BINDINGS                                                                     \
+    "SELECT aor, position, contact, params, security, transport || ':' || source,"          \
+    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq,"  \
+    " expires, forwarded, reg_id, keep_alive FROM binding WHERE expires > ? ORDER BY aor, " \
+    "position"
 
 /* clang-format off */
 enum column {

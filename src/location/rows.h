@@ -8,9 +8,9 @@
 #include "store/change.h"
 
 /* Makes these the only rows of the address. */
-struct change *rows_change_replace(const struct aor *aor, const struct list *bindings);
+struct change *rows_change_replace(const char *aor, const struct list *bindings);
 
-struct change *rows_change_expire(const struct aor *aor, int64_t now);
+struct change *rows_change_expire(const char *aor, int64_t now);
 
 struct change *rows_change_shift(int64_t seconds);
 

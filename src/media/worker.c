@@ -8,7 +8,8 @@
 #include <unistd.h>
 
 enum {
-    MOST_EVENTS = 128
+    MOST_EVENTS = 128,
+    GATHERING_MICROSECONDS = 1000
 };
 
 struct worker {
@@ -26,19 +27,23 @@ static int64_t microseconds_now(void)
     return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-/* One read for each event: a second packet is seldom there, and if it is, the event comes again. */
+/* One read for each event: a second packet is seldom there, and if it is, the event comes again.
+ * Waking costs more than a packet does, so a busy worker lets a few gather. */
 static void *serve(void *argument)
 {
     struct worker *worker = argument;
     struct epoll_event events[MOST_EVENTS];
     for (;;) {
         int count = epoll_wait(worker->epoll_fd, events, MOST_EVENTS, -1);
-        worker->packet.arrived = microseconds_now();
+        int64_t since_last = microseconds_now() - worker->packet.arrived;
+        worker->packet.arrived += since_last;
         for (int i = 0; i < count; i++) {
             if (!events[i].data.ptr)
                 return NULL;
             channel_serve(events[i].data.ptr, &worker->packet);
         }
+        if (count < MOST_EVENTS && since_last < 2 * GATHERING_MICROSECONDS)
+            nanosleep(&(struct timespec){.tv_nsec = GATHERING_MICROSECONDS * 1000L}, NULL);
     }
 }
 

@@ -102,7 +102,7 @@ bool accounts_read(const struct accounts *accounts, const json_t *request, struc
         (adds_user(request) && !read_digests(json_object_get(request, "digests"), account)))
         return false;
 
-    const struct account *earlier = users_find(accounts->users, &account->aor);
+    const struct user *earlier = users_find(accounts->users, &account->aor);
     *existed = earlier != NULL;
     if (earlier && account->stance == STANCE_UNSTATED) /* a new password must not weaken them */
         account->stance = earlier->stance;

@@ -2,7 +2,7 @@
 
 enum stance stance_of(const struct router *router, const struct link *link)
 {
-    const struct account *account =
+    const struct user *account =
         link->party.kind == PARTY_USER ? users_find(router->users, &link->party.user) : NULL;
     if (account && account->stance != STANCE_UNSTATED)
         return account->stance;

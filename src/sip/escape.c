@@ -1,6 +1,6 @@
 #include "sip/escape.h"
 
-static bool is_unreserved(char c)
+static inline bool is_unreserved(char c)
 {
     return ascii_is_alpha(c) || ascii_is_digit(c) || str_contains(STR("-_.!~*'()"), c);
 }
@@ -22,9 +22,9 @@ static char take_char(struct str *rest)
 
 bool sip_is_escaped_text(struct str text, struct str marks)
 {
-    for (; text.len > 0; take_char(&text)) {
-        char c = text.ptr[0];
-        if (!is_unreserved(c) && !str_contains(marks, c) && !starts_with_escape(text))
+    for (size_t i = 0; i < text.len; i++) { /* the digits of an escape are unreserved */
+        char c = text.ptr[i];
+        if (!is_unreserved(c) && !str_contains(marks, c) && !starts_with_escape(str_skip(text, i)))
             return false;
     }
     return true;

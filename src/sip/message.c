@@ -4,16 +4,35 @@
 
 #include "sip/scan.h"
 
+/* One that is absent, or an empty constant, stays as it is. */
+static void move_slice(struct str *slice, struct str from, const char *to)
+{
+    uintptr_t offset = (uintptr_t)slice->ptr - (uintptr_t)from.ptr;
+    if (offset <= from.len)
+        slice->ptr = to + offset;
+}
+
+#define OF_URI(uri) \
+    &(uri).text, &(uri).user, &(uri).password, &(uri).host, &(uri).params, &(uri).headers
+#define OF_ADDRESS(address) \
+    &(address).display, OF_URI((address).uri), &(address).params, &(address).tag
+#define OF_VIA(via) &(via).text, &(via).transport, &(via).host, &(via).params, &(via).branch
+
 struct sip_msg *sip_msg_copy(const struct sip_msg *msg)
 {
-    struct sip_msg *copy = malloc(sizeof *copy + msg->text.len);
+    struct sip_msg *copy = msg->fault.status ? NULL : malloc(sizeof *copy + msg->text.len);
     if (!copy)
         return NULL;
-    char *text = memcpy(copy + 1, msg->text.ptr, msg->text.len);
-    if (!sip_parse(text, msg->text.len, copy)) {
-        free(copy);
-        return NULL;
-    }
+    *copy = *msg;
+    const char *text = memcpy(copy + 1, msg->text.ptr, msg->text.len);
+    struct str *const slices[] = {&copy->text,          &copy->method_name, OF_URI(copy->uri),
+                                  &copy->reason,        OF_VIA(copy->via),  OF_ADDRESS(copy->from),
+                                  OF_ADDRESS(copy->to), &copy->call_id,     &copy->headers,
+                                  &copy->body};
+    for (size_t i = 0; i < COUNT_OF(slices); i++)
+        move_slice(slices[i], msg->text, text);
+    for (size_t id = 0; id < SIP_HEADER_ID_COUNT; id++)
+        move_slice(&copy->first[id], msg->text, text);
     return copy;
 }
 

@@ -2,31 +2,9 @@
 
 #include "base/addr.h"
 
-bool sip_is_token_char(char c)
-{
-    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-' || c == '.' ||
-           str_contains(STR("!%*_+`'~"), c);
-}
-
-struct str sip_scan_token(struct str *rest)
-{
-    return sip_scan_while(rest, sip_is_token_char);
-}
-
 bool sip_is_token(struct str text)
 {
     return sip_scan_token(&text).len > 0 && text.len == 0;
-}
-
-bool sip_scan_separator(struct str *rest, char c)
-{
-    struct str ahead = *rest;
-    sip_scan_blanks(&ahead);
-    if (ahead.len == 0 || ahead.ptr[0] != c)
-        return false;
-    *rest = str_skip(ahead, 1);
-    sip_scan_blanks(rest);
-    return true;
 }
 
 struct str sip_scan_quoted(struct str *rest)
@@ -81,8 +59,9 @@ struct str sip_scan_list_item(struct str *rest)
     struct str whole = *rest;
     bool quoted = false;
     bool bracketed = false;
+    size_t length = str_contains(whole, ',') ? whole.len : 0; /* most lists have one item */
 
-    for (size_t i = 0; i < whole.len; i++) {
+    for (size_t i = 0; i < length; i++) {
         char c = whole.ptr[i];
         if (quoted && c == '\\') {
             i++;

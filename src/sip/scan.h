@@ -5,7 +5,12 @@
 
 #include "base/str.h"
 
-bool sip_is_token_char(char c);
+static inline bool sip_is_token_char(char c)
+{
+    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-' || c == '.' || c == '!' || c == '%' ||
+           c == '*' || c == '_' || c == '+' || c == '`' || c == '\'' || c == '~';
+}
+
 bool sip_is_token(struct str text);
 
 static inline struct str sip_scan_while(struct str *rest, bool (*accepts)(char))
@@ -13,7 +18,7 @@ static inline struct str sip_scan_while(struct str *rest, bool (*accepts)(char))
     size_t length = 0;
     while (length < rest->len && accepts(rest->ptr[length]))
         length++;
-    struct str taken = str_head(*rest, length);
+    struct str taken = {rest->ptr, length};
     *rest = str_skip(*rest, length);
     return taken;
 }
@@ -24,10 +29,22 @@ static inline void sip_scan_blanks(struct str *rest)
 }
 
 /* Empty if there is none. */
-struct str sip_scan_token(struct str *rest);
+static inline struct str sip_scan_token(struct str *rest)
+{
+    return sip_scan_while(rest, sip_is_token_char);
+}
 
 /* `c` with optional blanks on both sides. */
-bool sip_scan_separator(struct str *rest, char c);
+static inline bool sip_scan_separator(struct str *rest, char c)
+{
+    struct str ahead = *rest;
+    sip_scan_blanks(&ahead);
+    if (ahead.len == 0 || ahead.ptr[0] != c)
+        return false;
+    *rest = str_skip(ahead, 1);
+    sip_scan_blanks(rest);
+    return true;
+}
 
 /* With its quotes. Absent if there is none, or it never closes. */
 struct str sip_scan_quoted(struct str *rest);

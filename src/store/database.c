@@ -128,6 +128,20 @@ bool database_run(struct database *database, struct sql sql, struct error *error
     return database_query(database, sql, NULL, NULL, error);
 }
 
+static bool take_count(void *owner, const struct sql_value columns[], struct error *error)
+{
+    (void)error;
+    *(size_t *)owner = (size_t)columns[0].number;
+    return true;
+}
+
+size_t database_count(struct database *database, const char *query)
+{
+    size_t count = 0;
+    struct error ignored;
+    return database_query(database, SQL_PLAIN(query), take_count, &count, &ignored) ? count : 0;
+}
+
 static bool run_script(struct database *database, const char *script, struct error *error)
 {
     return sqlite3_exec(database->sqlite, script, NULL, NULL, NULL) == SQLITE_OK ||

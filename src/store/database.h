@@ -71,6 +71,9 @@ MUST_CHECK bool database_run(struct database *database, struct sql sql, struct e
 bool database_refused_values(const struct database *database);
 
 /* Does nothing outside a transaction. */
+/* The number that a query gives, as an estimate: 0 if it fails. */
+size_t database_count(struct database *database, const char *query);
+
 void database_roll_back(struct database *database);
 
 #endif

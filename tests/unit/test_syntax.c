@@ -176,6 +176,27 @@ TEST(no_beginning_of_a_message_is_a_message)
     }
 }
 
+TEST(a_copy_owns_all_its_text)
+{
+    char data[] =
+        "INVITE sip:a:pw@example.com;lr SIP/2.0\r\nVia: SIP/2.0/TCP a.example;branch=1\r\n"
+        "From: A <sip:a:pw@a.example;x?y=z>;tag=1\r\nt: B <sip:b:pw@b.example;x?y=z>;tag=2\r\n"
+        "Call-ID: x\r\nCSeq: 1 INVITE\r\nSubject:\r\n\r\nbody";
+    struct sip_msg msg;
+    assert_true(sip_parse(data, strlen(data), &msg));
+    struct sip_msg *copy = sip_msg_copy(&msg);
+    assert_non_null(copy);
+    memset(data, 0, sizeof data);
+
+    uintptr_t words[sizeof *copy / sizeof(uintptr_t)];
+    memcpy(words, copy, sizeof words);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        assert_true(words[i] - (uintptr_t)data >= sizeof data);
+    assert_str(copy->to.tag, "2");
+    assert_str(copy->body, "body");
+    free(copy);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -190,6 +211,7 @@ int main(void)
         cmocka_unit_test(a_stream_is_framed_alike_wherever_it_is_cut),
         cmocka_unit_test(a_stream_needs_content_length),
         cmocka_unit_test(no_beginning_of_a_message_is_a_message),
+        cmocka_unit_test(a_copy_owns_all_its_text),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
