@@ -75,7 +75,7 @@ static void on_socket_state(void *argument, ares_socket_t fd, int reads, int wri
         free(watch);
 }
 
-static struct dns_answer empty_answer(int status, const struct dns_record *records)
+static struct dns_answer empty_answer(int status, struct dns_record *records)
 {
     bool is_definite = status == ARES_SUCCESS || status == ARES_ENODATA || status == ARES_ENOTFOUND;
     return (struct dns_answer){.has_failed = !is_definite, .ttl = UINT32_MAX, .records = records};
