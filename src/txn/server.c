@@ -4,6 +4,10 @@
 
 #include "sip/status.h"
 
+enum {
+    LENGTH_SLACK = 256 /* a phone may mend its Via or Contact before it repeats itself */
+};
+
 enum server_state {
     PROCEEDING, /* and Trying, which differs only in having no response to repeat */
     COMPLETED,
@@ -17,6 +21,7 @@ struct server_txn {
     bool is_invite;
     struct addr source;
     uint64_t tag;
+    size_t request_length;
     struct sip_msg *request; /* until the final response */
     struct repeater response;
     struct timer end;
@@ -81,12 +86,18 @@ static bool is_reliable(const struct server_txn *txn)
     return transport_is_stream(flow_transport(&txn->response.flow));
 }
 
+/* A response echoes its request, so a forger could buy a huge one with each small datagram. */
+static bool is_cut_down(const struct server_txn *txn, const struct sip_msg *repeat)
+{
+    return repeat->method != SIP_ACK && repeat->text.len + LENGTH_SLACK < txn->request_length;
+}
+
 bool server_txn_absorb(struct txns *txns, const struct arrival *arrival)
 {
     struct server_txn *txn = find(txns, own_key(arrival));
     if (!txn)
         return false;
-    if (!repeater_hears(&txn->response, arrival->flow))
+    if (!repeater_hears(&txn->response, arrival->flow) || is_cut_down(txn, arrival->msg))
         return true;
 
     if (arrival->msg->method != SIP_ACK) {
@@ -132,6 +143,7 @@ static struct server_txn *start(struct repeater way_back, const struct arrival *
         .is_invite = request->method == SIP_INVITE,
         .source = arrival->flow->remote,
         .tag = random_next(&txns->runtime->random),
+        .request_length = arrival->msg->text.len,
         .request = request,
         .response = way_back,
     };

@@ -71,6 +71,21 @@ def test_s7_challenges_and_refusals_are_sent_once(site, alice, pbx):
     pbx.expect_nothing()
 
 
+def test_s7_a_small_repeat_does_not_fetch_a_large_response(site):
+    core = site.peer("core")
+    site.start('on.register "edge" { forward "core" }')
+    mallory = site.stranger()
+    small = mallory.make("REGISTER", "sip:example.com", {"To": "<sip:bob@example.com>"})
+    large = mallory.send(small.changed({"From": f'"{"x" * 800}" {small["From"]}'}))
+    core.respond(core.expect("REGISTER"), 401)
+    mallory.expect(401)
+    mallory.send(small)
+    mallory.expect_nothing()
+    assert not mallory.repeats
+    mallory.send(large)
+    mallory.wait_until(lambda: mallory.repeats, "the response again")
+
+
 def test_a_replayed_or_altered_nonce_is_stale_whatever_the_password(site):
     site.start(head=FEW)
     bob = site.phone("bob")
