@@ -59,11 +59,18 @@ static void note_failure(struct border *border, const struct arrival *arrival,
                       HASH(runtime->hasher, arrival->msg->text));
 }
 
+/* A peer hands its challenges on to anyone, so their nonces must not vouch for its address. */
+static const struct addr *holder_of_nonces(const struct border *border, const struct flow *flow)
+{
+    static const struct addr any_peer;
+    return reach_peer_at(&border->router, flow) ? &any_peer : &flow->remote;
+}
+
 bool login_prove(struct border *border, const struct arrival *arrival, struct str realm,
                  struct aor *user)
 {
     const struct flow *flow = arrival->flow;
-    struct claim claim = {arrival->msg, &flow->remote,
+    struct claim claim = {arrival->msg, holder_of_nonces(border, flow),
                           site_zone(router_site(&border->router), str_from(flow->listener->zone)),
                           realm};
     struct login_attempt attempt;

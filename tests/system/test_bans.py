@@ -164,6 +164,19 @@ def test_a_forged_source_brings_no_ban(site):
     assert not re.search("login failed|banned", whole_log(site))
 
 
+def test_a_nonce_that_a_peer_hands_on_does_not_frame_it(site):
+    """In another zone its address is a stranger's, and fail2ban would shut it out of both."""
+    pbx = site.peer("pbx")
+    site.start(head=FEW)
+    forger = site.phone("bob", host=pbx.station.host)
+    pbx.send(forger.make_register({"Via": pbx.via()}))
+    challenge = pbx.expect(401)
+    for _ in range(4):
+        forger.send(forger.answer_challenge(forger.make_register(), challenge, password="wrong"))
+        assert "stale=true" in forger.expect(401)["WWW-Authenticate"]
+    assert not re.search("login failed|banned", whole_log(site))
+
+
 def test_a_retransmission_is_one_failure(site):
     site.start(head=FEW)
     bob = site.phone("bob")
