@@ -77,22 +77,28 @@ static void announce(const struct bans *bans, const struct record *record, unsig
                     buf_text(&source), seconds, record->failures);
 }
 
-/* True for the first failure that is remembered. */
-static bool count(struct bans *bans, const struct flow *flow, const struct aor *user,
-                  uint64_t attempt)
+enum novelty {
+    REPEATED,
+    FIRST, /* that is remembered */
+    FURTHER,
+};
+
+static enum novelty count(struct bans *bans, const struct flow *flow, const struct aor *user,
+                          uint64_t attempt)
 {
     const struct limits *limits = &flow->listener->limits;
     uint64_t key = key_of(bans, &flow->remote, user);
     struct record *record = &bans->records[place_of(bans, key)];
     millis later = now_of(bans) + SECONDS(limits->ban_time);
-    if (record->key != key || !worth(bans, record))
+    bool is_first = record->key != key || record->forgotten_at <= now_of(bans);
+    if (is_first)
         *record = (struct record){
             .key = key,
             .last_attempt = ~attempt,
             .forgotten_at = later,
             .ban = {.source = flow->remote, .user = user ? *user : (struct aor){""}}};
     if (record->last_attempt == attempt)
-        return false;
+        return REPEATED;
 
     record->last_attempt = attempt;
     bans->all_forgotten_at = later > bans->all_forgotten_at ? later : bans->all_forgotten_at;
@@ -101,19 +107,24 @@ static bool count(struct bans *bans, const struct flow *flow, const struct aor *
         record->ban.until = record->forgotten_at = later;
         announce(bans, record, limits->ban_time);
     }
-    return record->failures == 1;
+    return is_first ? FIRST : FURTHER;
 }
 
 /* A source pays once for each user, or a few phones that keep trying old passwords would shut out
  * their office. */
-void bans_note_failure(struct bans *bans, const struct flow *flow, const struct aor *user,
+bool bans_note_failure(struct bans *bans, const struct flow *flow, const struct aor *user,
                        uint64_t attempt)
 {
-    if (flow->listener->limits.failed_logins && count(bans, flow, user, attempt))
+    if (!flow->listener->limits.failed_logins)
+        return true;
+    enum novelty novelty = count(bans, flow, user, attempt);
+    if (novelty == FIRST)
         count(bans, flow, NULL, attempt);
+    return novelty != REPEATED;
 }
 
-/* The source's own count stays, or one good password would buy any number of guesses. */
+/* The source's own count stays, or one good password would buy any number of guesses. So does the
+ * record, or the source would pay for this user again. */
 void bans_note_success(struct bans *bans, const struct flow *flow, const struct aor *user)
 {
     if (now_of(bans) >= bans->all_forgotten_at)
@@ -121,7 +132,7 @@ void bans_note_success(struct bans *bans, const struct flow *flow, const struct 
     uint64_t key = key_of(bans, &flow->remote, user);
     struct record *record = &bans->records[place_of(bans, key)];
     if (record->key == key && !record->ban.until)
-        *record = (struct record){0};
+        record->failures = 0;
 }
 
 millis bans_time_left(const struct bans *bans, const struct addr *source, const struct aor *user)

@@ -19,9 +19,9 @@ struct bans;
 struct bans *bans_new(struct runtime *runtime);
 void bans_free(struct bans *bans);
 
-/* The sender must be known to be at the flow's address. `attempt` tells a repeat from a new guess.
- */
-void bans_note_failure(struct bans *bans, const struct flow *flow, const struct aor *user,
+/* The sender must be known to be at the flow's address. `attempt` tells a repeat from a new guess,
+ * and a repeat returns false. */
+bool bans_note_failure(struct bans *bans, const struct flow *flow, const struct aor *user,
                        uint64_t attempt);
 void bans_note_success(struct bans *bans, const struct flow *flow, const struct aor *user);
 

@@ -54,9 +54,9 @@ static void note_failure(struct border *border, const struct arrival *arrival,
                  attempt->user.text);
         return;
     }
-    log_info(runtime->log, "login failed from %s as %s", buf_text(&source), attempt->user.text);
-    bans_note_failure(border->bans, arrival->flow, &attempt->user,
-                      HASH(runtime->hasher, arrival->msg->text));
+    if (bans_note_failure(border->bans, arrival->flow, &attempt->user,
+                          HASH(runtime->hasher, arrival->msg->text)))
+        log_info(runtime->log, "login failed from %s as %s", buf_text(&source), attempt->user.text);
 }
 
 /* A peer hands its challenges on to anyone, so their nonces must not vouch for its address. */

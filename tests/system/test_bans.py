@@ -186,6 +186,17 @@ def test_a_retransmission_is_one_failure(site):
         bob.send(wrong)
         bob.expect(401)
     bob.register()
+    assert whole_log(site).count("login failed") == 1
+
+
+def test_one_user_who_fails_between_successes_is_not_many(site):
+    site.start(head=FEW)
+    bob = site.phone("bob")
+    old_phone = site.stranger(host=bob.station.host)
+    for _ in range(16):
+        assert guess(old_phone, "bob") == [401]
+        bob.register()
+    site.registered("carol", host=bob.station.host)
 
 
 @pytest.mark.parametrize("through_a_peer", [True, False])
