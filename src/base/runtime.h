@@ -37,6 +37,12 @@ void runtime_read_clocks(struct runtime *runtime);
          ? troubles_log(&(runtime)->troubles, (runtime)->log, trouble, subject) \
          : (void)0)
 
+/* Counts it. True if the caller may write its line. */
+static inline bool runtime_may_log(struct runtime *runtime, enum trouble trouble)
+{
+    return troubles_allow_line(&runtime->troubles, runtime->log, trouble, runtime->timers.now);
+}
+
 static inline int64_t runtime_unix_time(const struct runtime *runtime)
 {
     return runtime->wall_clock / SECONDS(1);

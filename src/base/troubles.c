@@ -2,6 +2,10 @@
 
 #define QUIET_TIME SECONDS(10)
 
+enum {
+    MOST_OWN_LINES = 10
+};
+
 static const struct {
     const char *name;
     const char *meaning; /* NULL for a limit */
@@ -28,6 +32,11 @@ static const struct {
     [TROUBLE_DNS] = {"dns", "the name servers give no answer"},
     [TROUBLE_MEDIA_PORTS] = {"media_ports", "no media port can be opened, so calls are refused"},
     [TROUBLE_RECORDS] = {"records", "too much waits for the database, so records are dropped"},
+    [TROUBLE_DIALLING] = {"dialling", "connections keep failing"},
+    [TROUBLE_NO_ADDRESS] = {"no_address", "targets keep lacking an address"},
+    [TROUBLE_RULES] = {"rules", "rules keep failing"},
+    [TROUBLE_PEER_LOGINS] = {"peer_logins", "logins through peers keep failing"},
+    [TROUBLE_UNLISTED_CONTACTS] = {"unlisted_contacts", "a registrar keeps leaving Contacts out"},
 };
 
 const char *trouble_name(enum trouble trouble)
@@ -52,4 +61,14 @@ void troubles_log(const struct troubles *troubles, struct log *log, enum trouble
     else
         log_warning(log, "over the limit on %s: %s (%llu so far)", kinds[trouble].name, subject,
                     count);
+}
+
+bool troubles_allow_line(struct troubles *troubles, struct log *log, enum trouble trouble,
+                         millis now)
+{
+    if (troubles_count(troubles, trouble, now))
+        troubles->lines[trouble] = 0;
+    if (troubles->lines[trouble] == MOST_OWN_LINES)
+        troubles_log(troubles, log, trouble, "further lines are left out for up to 10 seconds");
+    return troubles->lines[trouble]++ < MOST_OWN_LINES;
 }

@@ -30,6 +30,13 @@ enum trouble {
     TROUBLE_DNS,
     TROUBLE_MEDIA_PORTS,
     TROUBLE_RECORDS,
+
+    /* These have lines of their own, for troubles_allow_line(). */
+    TROUBLE_DIALLING,
+    TROUBLE_NO_ADDRESS,
+    TROUBLE_RULES,
+    TROUBLE_PEER_LOGINS,
+    TROUBLE_UNLISTED_CONTACTS,
     TROUBLE_COUNT,
 };
 
@@ -37,6 +44,7 @@ enum trouble {
 struct troubles {
     uint64_t counts[TROUBLE_COUNT];
     millis quiet_until[TROUBLE_COUNT];
+    unsigned lines[TROUBLE_COUNT]; /* asked for since that was set */
 };
 
 const char *trouble_name(enum trouble trouble);
@@ -47,5 +55,9 @@ bool troubles_count(struct troubles *troubles, enum trouble trouble, millis now)
 /* `subject` is who or what it concerned. */
 void troubles_log(const struct troubles *troubles, struct log *log, enum trouble trouble,
                   const char *subject);
+
+/* Counts one whose details matter. True for the first ten in ten seconds, which the caller logs. */
+bool troubles_allow_line(struct troubles *troubles, struct log *log, enum trouble trouble,
+                         millis now);
 
 #endif

@@ -50,8 +50,9 @@ static void note_failure(struct border *border, const struct arrival *arrival,
     addr_put_ip(&source, &arrival->flow->remote);
     border->failed_logins++;
     if (peer) {
-        log_info(runtime->log, "a login through peer \"%s\" failed as %s", peer->name,
-                 attempt->user.text);
+        if (runtime_may_log(runtime, TROUBLE_PEER_LOGINS))
+            log_info(runtime->log, "a login through peer \"%s\" failed as %s", peer->name,
+                     attempt->user.text);
         return;
     }
     if (bans_note_failure(border->bans, arrival->flow, &attempt->user,

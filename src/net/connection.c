@@ -68,7 +68,7 @@ void connection_close_now(struct connection *connection)
 /* Anyone can make an incoming connection fail, so only our own are worth a line. */
 static void report_failure(const struct connection *connection, const char *cause)
 {
-    if (was_dialled(connection))
+    if (was_dialled(connection) && runtime_may_log(runtime_of(connection), TROUBLE_DIALLING))
         log_warning(runtime_of(connection)->log, "connection to %s (%s) failed: %s",
                     flow_text(&connection->flow).text, connection->expected_name, cause);
 }

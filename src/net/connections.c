@@ -50,8 +50,10 @@ static struct connection *dial(struct connections *set, const struct flow *flow,
 {
     int fd = socket_connect(&flow->listener->addr, &flow->remote);
     if (fd < 0) {
-        log_warning(set->loop->runtime->log, "connection to %s (%.*s) failed: %s",
-                    flow_text(flow).text, STR_ARG(identity->name), strerror(errno));
+        int cause = errno;
+        if (runtime_may_log(set->loop->runtime, TROUBLE_DIALLING))
+            log_warning(set->loop->runtime->log, "connection to %s (%.*s) failed: %s",
+                        flow_text(flow).text, STR_ARG(identity->name), strerror(cause));
         return NULL;
     }
 

@@ -65,7 +65,8 @@ static uint32_t granted(const struct contacts *contacts, const struct sip_addres
         if (is_listed_as(confirmation, &listed, own) &&
             contact_expiry(answer, listed.params) > seconds)
             seconds = contact_expiry(answer, listed.params);
-    if (asked > 0 && seconds == 0)
+    if (asked > 0 && seconds == 0 &&
+        runtime_may_log(confirmation->router->runtime, TROUBLE_UNLISTED_CONTACTS))
         log_info(confirmation->router->runtime->log,
                  "the registrar's 200 for %s does not list its Contact, so calls will not reach it",
                  confirmation->aor.text);

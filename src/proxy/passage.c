@@ -118,9 +118,10 @@ static bool can_carry_out(const struct passage *passage, const struct verdict *e
         enum edit_kind kind = edits->edits[i].kind;
         if (kind == EDIT_SET_FROM || kind == EDIT_SET_TO || kind == EDIT_ANONYMIZE ||
             (kind == EDIT_CODECS && passage->msg->method == SIP_INVITE)) {
-            log_call(passage->router->runtime->log, "error", passage->msg->call_id,
-                     "refused: on.send changes %s, and a proxy cannot",
-                     kind == EDIT_CODECS ? "codecs" : "From or To");
+            if (runtime_may_log(passage->router->runtime, TROUBLE_RULES))
+                log_call(passage->router->runtime->log, "error", passage->msg->call_id,
+                         "refused: on.send changes %s, and a proxy cannot",
+                         kind == EDIT_CODECS ? "codecs" : "From or To");
             return false;
         }
     }

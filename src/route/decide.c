@@ -31,7 +31,7 @@ static struct ruling ask(struct router *router, struct question *question)
 {
     static const struct verdict unrecorded = {.kind = VERDICT_ERROR, .status = 500};
     struct ruling ruling = evaluate(router, question);
-    if (ruling.failure)
+    if (ruling.failure && runtime_may_log(router->runtime, TROUBLE_RULES))
         log_call(router->runtime->log, "error", question->msg->call_id,
                  "refused, since rule \"%s\" failed: %s", ruling.rule->name, ruling.failure);
     if (!keep_record(router, question, &ruling) && verdict_permits(ruling.verdict))

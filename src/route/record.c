@@ -129,11 +129,8 @@ bool record_decision(struct router *router, const struct question *question,
                      const struct ruling *ruling)
 {
     struct log *log = router->runtime->log;
-    struct str call_id = call_id_of(question);
     if (router->store && !submit_row(router, question, ruling)) {
-        log_call(log, "error", call_id,
-                 "the decision of rule \"%s\" cannot be recorded, so it allows nothing",
-                 ruling->rule->name);
+        RUNTIME_TROUBLE(router->runtime, TROUBLE_RECORDS, "decisions, which then allow nothing");
         return false;
     }
     if (question->decision == DECISION_DOWNGRADE && !ruling->failure)

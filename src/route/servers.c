@@ -17,7 +17,8 @@ static void add_server(struct gathering *gathering, struct target *target, const
 static void explain_if_none(const struct gathering *gathering, struct str host,
                             const struct places *places)
 {
-    if (gathering->targets->count == 0)
+    if (gathering->targets->count == 0 &&
+        runtime_may_log(gathering->router->runtime, TROUBLE_NO_ADDRESS))
         log_call(
             gathering->router->runtime->log, "warning", gathering->inbound->msg->call_id, "%.*s %s",
             STR_ARG(host),

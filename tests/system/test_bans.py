@@ -206,7 +206,9 @@ def test_no_ban_on_a_peer_or_where_bans_are_off(site, through_a_peer):
     site.add_user("bob")
     assert guess(agent, "bob", 20) == [401] * 20
     assert log_in(agent, "bob", password_of("bob")).status == 200
-    assert ("login failed from" in whole_log(site)) != through_a_peer
+    log = whole_log(site)
+    assert ("login failed from" in log) != through_a_peer
+    assert log.count('a login through peer "pbx" failed') == 10 * through_a_peer
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp"])

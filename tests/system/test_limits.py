@@ -6,6 +6,7 @@ import pytest
 
 from harness.agent import connect, hang_up
 from harness.message import sdp, token
+from harness.names import NameServer
 from harness.site import HEAD, ZONES
 
 TO_PBX = 'on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n'
@@ -122,6 +123,33 @@ def test_a_flood_of_faults_makes_one_line(site):
     process = site.process
     site.stop()
     assert 1 <= process.output.count("over the limit on vias") <= 2
+
+
+@pytest.mark.parametrize("user, status, line, summary", [
+    ("buggy", 500, 'rule "buggy" failed', "rules keep failing"),
+    ("edited", 500, "and a proxy cannot", "rules keep failing"),
+    ("closed", 503, "failed: Connection refused", "connections keep failing"),
+    ("nowhere", 503, "has no address in DNS", "targets keep lacking an address"),
+])
+def test_a_run_of_failures_makes_ten_lines(site, user, status, line, summary):
+    site.peer("pbx")
+    sender, names = site.peer("sender", zone="outside"), NameServer(site)
+    names.start()
+    closed = f'peer "closed" {{ zone = "inside", address = "tcp:{site.new_host()}:5060" }}\n'
+    site.start("""
+        on.request "buggy" { when = { user = "buggy" }, function() error("boom") end }
+        on.request "edited" { when = { user = "edited" }, proxy "pbx" }
+        on.send "hide" { when = { to_peer = "pbx" }, anonymize() }
+        on.request "closed" { when = { user = "closed" }, bridge "closed" }
+        on.request "nowhere" { bridge "sip:nowhere.example:5060" }
+    """, zones=ZONES + closed, head=HEAD + f'name_servers "{names.host}"\n')
+    for _ in range(30):
+        sender.request("MESSAGE", f"sip:{user}@example.com")
+        sender.expect(status)
+    process = site.process
+    site.stop()
+    assert 10 <= process.output.count(line) <= 20
+    assert f"warning: {summary}: further lines are left out" in process.output
 
 
 def test_a_response_past_a_limit_is_dropped(alice, pbx):
