@@ -17,6 +17,7 @@ import pytest
 from harness.agent import connect, hang_up
 from harness.message import Message, digest_fields, sdp
 from harness.pki import openssl
+from harness.process import Process
 from harness.site import HEAD, LIMEN, ZONES, Site, password_of
 
 TO_PBX = 'on.request "pbx" { when = { user = "4*" }, bridge "pbx" }\n'
@@ -138,6 +139,24 @@ def test_no_password_digest_or_key_is_logged_or_recorded(site):
     passwords = [password_of("alice"), "trunk-secret", "uri-secret"]
     for secret in *passwords, *digests, stored, key, own_key:
         assert secret not in shown
+
+
+def test_a_trace_shows_no_secret_and_no_control_character(site, alice, pbx):
+    key = base64.b64encode(os.urandom(30)).decode()
+    offer = sdp() + f"a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:{key}\r\n".encode()
+    tracer = Process([LIMEN, "trace", "--full", "--pcap", "capture"], cwd=site.folder)
+    try:
+        tracer.wait_for("Tracing")
+        invite = alice.invite("sip:4001:uri-secret@example.com", {"Subject": "\x1b[2J"}, offer)
+        pbx.respond(pbx.expect("INVITE"), 486)
+        tracer.wait_for("SIP/2.0 486")
+    finally:
+        tracer.stop()
+    assert "\x1b" not in tracer.output
+    for shown in tracer.output, (site.folder / "capture").read_text("latin-1"):
+        assert "inline:" in shown and "response=" in shown and "[2J" in shown
+        for secret in key, "uri-secret", digest_fields(invite["Proxy-Authorization"])["response"]:
+            assert secret not in shown
 
 
 class Raw(Message):
