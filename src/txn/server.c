@@ -19,6 +19,7 @@ struct server_txn {
     struct table_node node;
     enum server_state state;
     bool is_invite;
+    bool is_sparing; /* towards a stranger on UDP who is still retransmitting */
     struct addr source;
     uint64_t tag;
     size_t request_length;
@@ -103,7 +104,12 @@ bool server_txn_absorb(struct txns *txns, const struct arrival *arrival)
     if (arrival->msg->method != SIP_ACK) {
         /* A sender that lost its connection, or its NAT mapping, asks again on a new one. */
         txn->response.flow = flow_for_response(arrival->flow, &arrival->msg->via);
-        repeater_send_again(&txn->response);
+        if (txn->is_sparing && txn->state == PROCEEDING) {
+            txn->is_sparing = false;
+            server_txn_respond(txn, &SIP_REPLY(100));
+        } else {
+            repeater_send_again(&txn->response);
+        }
     } else if (txn->state == COMPLETED) {
         repeater_clear(&txn->response);
         linger(txn, CONFIRMED, is_reliable(txn) ? 0 : SIP_T4); /* Timer I */
@@ -164,7 +170,13 @@ struct server_txn *server_txn_start(struct txns *txns, const struct arrival *arr
 {
     if (sender->party.kind != PARTY_STRANGER)
         cherish(txns, arrival->flow);
-    return start(repeater_to(txns, sender), arrival);
+    struct server_txn *txn = start(repeater_to(txns, sender), arrival);
+
+    /* Its address may be forged (RFC 3261 section 26.3.2.4). Until it has had a provisional
+     * response it asks again by itself, so each request gets one answer. */
+    if (txn && txn->is_invite && !is_reliable(txn))
+        txn->is_sparing = sender->party.kind == PARTY_STRANGER;
+    return txn;
 }
 
 const struct sip_msg *server_txn_request(const struct server_txn *txn)
@@ -200,7 +212,7 @@ static void finish(struct server_txn *txn, unsigned status)
         repeater_clear(&txn->response);
         linger(txn, ACCEPTED, SIP_TIMEOUT); /* Timer L */
     } else {
-        if (!is_reliable(txn))
+        if (!is_reliable(txn) && !txn->is_sparing)
             repeater_start(&txn->response, SIP_T2); /* Timer G */
         linger(txn, COMPLETED, SIP_TIMEOUT);        /* Timer H */
     }
@@ -211,9 +223,13 @@ bool server_txn_respond_in(struct server_txn *txn, uint64_t tag, const struct si
 {
     if (copy)
         *copy = repeater_beside(&txn->response);
+    if (txn->is_sparing && reply->status == 100)
+        return true;
     bool kept = send_response(txn, tag, reply, copy ? copy : &txn->response);
-    if (sip_is_provisional(reply->status))
+    if (sip_is_provisional(reply->status)) {
+        txn->is_sparing = false;
         return kept;
+    }
     if (sip_is_success(reply->status))
         cherish(txn->response.txns, &txn->response.flow);
 

@@ -40,6 +40,31 @@ TEST(an_unproven_request_leaves_no_state)
     rig_finish(rig);
 }
 
+TEST(an_admitted_stranger_gets_one_answer_for_each_request)
+{
+    struct rig *rig =
+        rig_new(SITE "on.request 'in' { when = { sender = 'stranger' }, bridge 'b' }");
+    struct flow stranger = rig_flow(rig, "192.0.2.99", 5060);
+    ask(rig, &stranger, "INVITE", "x@elsewhere.example");
+    rig_respond(rig, rig_expect(rig, &rig->b, "INVITE"), 404, 1, "");
+    rig_expect(rig, &rig->b, "ACK");
+    rig_expect(rig, &stranger, "SIP/2.0 404");
+    rig_wait(rig, SECONDS(20));
+    rig_expect_nothing(rig, &stranger);
+    ask(rig, &stranger, "INVITE", "x@elsewhere.example");
+    rig_expect(rig, &stranger, "SIP/2.0 404");
+    rig_wait(rig, SECONDS(64));
+
+    ask(rig, &stranger, "INVITE", "x@elsewhere.example");
+    ask(rig, &stranger, "INVITE", "x@elsewhere.example");
+    rig_expect(rig, &stranger, "SIP/2.0 100");
+    rig_respond(rig, rig_expect(rig, &rig->b, "INVITE"), 404, 1, "");
+    rig_wait(rig, 600); /* it asks no more, so it is ours to repeat */
+    rig_expect(rig, &stranger, "SIP/2.0 404");
+    rig_expect(rig, &stranger, "SIP/2.0 404");
+    rig_finish(rig);
+}
+
 TEST(a_source_has_its_burst_and_then_its_rate)
 {
     struct rig *rig = rig_new(SITE "limits { request_rate = 10, request_burst = 30 }");
@@ -194,6 +219,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_unproven_request_leaves_no_state),
+        cmocka_unit_test(an_admitted_stranger_gets_one_answer_for_each_request),
         cmocka_unit_test(a_source_has_its_burst_and_then_its_rate),
         cmocka_unit_test(a_trouble_is_always_counted_and_logged_every_ten_seconds),
         cmocka_unit_test(failures_and_bans_are_forgotten_in_time),
