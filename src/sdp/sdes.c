@@ -112,6 +112,18 @@ bool sdes_same_key(const struct sdes *a, const struct sdes *b)
            memcmp(a->key, b->key, suites[a->suite].key_size) == 0;
 }
 
+bool sdes_only_authenticates(struct str lines)
+{
+    bool has_key = false;
+    for (struct str value; sdp_next_attribute(&lines, STR("crypto"), &value); has_key = true) {
+        sdp_next_word(&value);
+        if (!sdp_text_has(sdp_next_word(&value), STR("NULL")) &&
+            !sdp_text_has(value, STR("UNENCRYPTED_SRTP")))
+            return false;
+    }
+    return has_key;
+}
+
 /* Capability negotiation (RFC 5939) puts a key inside another attribute, and k= is the old way. */
 bool sdes_appears_in(struct str text)
 {

@@ -10,7 +10,10 @@ struct secrecy secrecy_of(const struct sdp *sdp, struct str text)
         const struct sdp_stream *stream = sdp_live_stream(sdp, i);
         if (!stream)
             continue;
-        *(stream->protection == PROTECTION_NONE ? &secrecy.clear : &secrecy.secure) |= 1 << i;
+        bool is_clear =
+            stream->protection == PROTECTION_NONE ||
+            (stream->protection != PROTECTION_END_TO_END && sdes_only_authenticates(stream->lines));
+        *(is_clear ? &secrecy.clear : &secrecy.secure) |= 1 << i;
         secrecy.insists &= stream->protection >= PROTECTION_SDES;
     }
     return secrecy;

@@ -211,6 +211,18 @@ def test_srtp_is_not_given_up_in_mid_call(border, role, method):
     assert_decided(border, sent, "media", "deny")
 
 
+@pytest.mark.parametrize("role", ["direct", "proxy"])
+def test_nor_for_srtp_that_does_not_encrypt(border, role):
+    alice, bob = ends(border, UNCONDITIONED, role, "tls")
+    bob.secure()
+    alice.call(bob)
+    key, bob.audio.key = bob.audio.key, None
+    for line in (f"{key.attribute} UNENCRYPTED_SRTP",
+                 f"crypto:1 NULL_HMAC_SHA1_80 inline:{key.text}"):
+        bob.audio.attributes = [line]
+        assert bob.offer_in_vain(488).reason == FALLS
+
+
 @pytest.mark.parametrize("role", ROLES)
 def test_unless_a_rule_allows_it(border, role):
     alice, bob = ends(border, granting("media"), role, "tls")
