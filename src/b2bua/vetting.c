@@ -41,7 +41,7 @@ static stream_set streams_of(const struct secrecy *secrecy)
 static struct sip_reply refusal_of(const struct sdp *offer, struct srtp_terms terms)
 {
     struct plan at_best = plan_for_answer((struct srtp_terms){0}, offer);
-    struct secrecy possible = plan_secrecy(&at_best);
+    struct secrecy possible = plan_secrecy(&at_best, offer);
     if (streams_of(&possible) && (terms.requires || terms.refuses))
     return terms.requires ? SIP_REPLY_BECAUSE(488, "SRTP Is Required")
                           : SIP_REPLY_BECAUSE(488, "SRTP Is Turned Off");
@@ -64,7 +64,7 @@ static struct sip_reply judge_offer(const struct vetting *vetting, const struct 
     const struct session *to = vetting->to.session;
     struct srtp_terms senders = from ? from->anchor->terms : (struct srtp_terms){.prefers = true};
     struct plan heard = plan_for_answer(senders, offer);
-    struct secrecy sides[2] = {plan_secrecy(&heard)};
+    struct secrecy sides[2] = {plan_secrecy(&heard, offer)};
     if (sdp_live_streams(offer) && !streams_of(&sides[0]))
         return refusal_of(offer, senders);
 
@@ -73,7 +73,7 @@ static struct sip_reply judge_offer(const struct vetting *vetting, const struct 
     struct advice advice = {(stream_set)~streams_of(&sides[0]),
                             sides[0].secure & ~secure_streams_in(from ? from->theirs : NULL)};
     struct plan planned = plan_for_offer(to->anchor->terms, offer, &agreed, advice);
-    sides[1] = plan_secrecy(&planned);
+    sides[1] = plan_secrecy(&planned, offer);
     if (sdp_live_streams(offer) && !streams_of(&sides[1]))
         return refusal_of(offer, to->anchor->terms);
 
@@ -99,7 +99,7 @@ static struct sip_reply judge_answer(const struct vetting *vetting, struct str t
     struct agreement agreed;
     agreement_read(&agreed, (struct sdp_pair){text, str_from(from->stamped)});
     struct plan plan = plan_as_agreed(&agreed);
-    struct secrecy sides[2] = {plan_secrecy(&plan)};
+    struct secrecy sides[2] = {plan_secrecy(&plan, answer)};
     if (sdp_live_streams(answer) & sdp_live_streams(&agreed.ours) & ~streams_of(&sides[0]))
         return SIP_REPLY_BECAUSE(488, "The Answer Does Not Fit The Offer");
 
@@ -107,9 +107,9 @@ static struct sip_reply judge_answer(const struct vetting *vetting, struct str t
     (void)sdp_parse(to->state == SESSION_OFFER_RECEIVED ? str_from(to->offer) : STR_NONE, &offer);
     plan = plan_for_answer(to->anchor->terms, &offer);
     struct exposure exposure = exposure_in(vetting);
-    exposure.offered_secure = plan_secrecy(&plan).secure | secure_streams_in(from->stamped);
+    exposure.offered_secure = plan_secrecy(&plan, &offer).secure | secure_streams_in(from->stamped);
     plan_limit(&plan, &offer, answer);
-    sides[1] = plan_secrecy(&plan);
+    sides[1] = plan_secrecy(&plan, answer);
     return exposure_of_sides(&exposure, sides);
 }
 
@@ -216,7 +216,7 @@ static struct secrecy agreed_secrecy(const struct session *session)
         exchange = (struct sdp_pair){str_from(session->theirs), str_from(session->ours)};
     agreement_read(&agreed, exchange);
     struct plan plan = plan_as_agreed(&agreed);
-    return plan_secrecy(&plan);
+    return plan_secrecy(&plan, &agreed.theirs);
 }
 
 static struct sip_reply judge_agreed(struct router *router, const struct inbound *inbound,

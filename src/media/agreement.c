@@ -153,7 +153,7 @@ void plan_limit(struct plan *plan, const struct sdp *offer, const struct sdp *so
             plan->streams[i] = HANDLING_NONE;
 }
 
-struct secrecy plan_secrecy(const struct plan *plan)
+struct secrecy plan_secrecy(const struct plan *plan, const struct sdp *sdp)
 {
     struct secrecy secrecy = {0};
     for (size_t i = 0; i < SDP_MOST_STREAMS; i++) {
@@ -161,5 +161,6 @@ struct secrecy plan_secrecy(const struct plan *plan)
         secrecy.secure |= (plan->streams[i] >= HANDLING_SDES) << i;
         secrecy.shows_keys |= plan->streams[i] == HANDLING_SDES;
     }
+    secrecy_find_replaced(&secrecy, sdp);
     return secrecy;
 }

@@ -62,6 +62,7 @@ struct plan plan_for_offer(struct srtp_terms terms, const struct sdp *source,
 /* Declines what the other party's answer does not accept in the same kind. */
 void plan_limit(struct plan *plan, const struct sdp *offer, const struct sdp *source);
 
-struct secrecy plan_secrecy(const struct plan *plan);
+/* `sdp` is the party's description that has led to the plan. */
+struct secrecy plan_secrecy(const struct plan *plan, const struct sdp *sdp);
 
 #endif

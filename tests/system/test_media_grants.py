@@ -3,6 +3,7 @@ import pytest
 
 from harness.media import Border, audio_in, talk
 from harness.site import has
+from harness.srtp import Key
 
 FALLS, SHOWS = "SRTP Would Continue As RTP", "An SRTP Key Would Cross A Clear Hop"
 ROLES = {"anchored": {}, "direct": {"options": 'media = "direct"'}, "proxy": {"verb": "proxy"}}
@@ -185,6 +186,50 @@ def test_an_answer_that_turns_srtp_down(border, role, verdict):
         bob.agent.expect("ACK")
         bob.take_bye()
     assert_decided(border, sent, "media", verdict)
+
+
+def with_secure_video(*parties):
+    for party in parties:
+        party.secure()
+        party.add(kind="video", formats="96", key=Key())
+
+
+@pytest.mark.parametrize("role", ROLES)
+@pytest.mark.parametrize("way", ["declined", "inactive"])
+@pytest.mark.parametrize("verdict", ["allow", "deny"])
+def test_secure_video_is_no_cover_for_audio_that_falls(border, role, way, verdict):
+    alice, bob = ends(border, granting(*["media"] * (verdict == "allow")), role, "tls")
+    with_secure_video(alice, bob)
+    plain = alice.add(), bob.add()
+    sent = alice.invite(bob)
+    bob.audio.is_declined, bob.audio.attributes = way == "declined", ["inactive"]
+    bob.answer(bob.expect("INVITE"))
+    if verdict == "allow":
+        alice.confirm(bob)
+        plain[0].reaches(plain[1])
+    else:
+        assert alice.agent.expect_failure(sent, 488).reason == FALLS
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_nor_for_a_fax_in_its_place(border, role):
+    alice, bob = ends(border, UNCONDITIONED, role, "tls")
+    with_secure_video(alice, bob)
+    alice.call(bob)
+    alice.audio.is_declined = True
+    alice.add(kind="image", proto="udptl", formats="t38")
+    assert alice.offer_in_vain(488).reason == FALLS
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_video_may_be_declined_beside_a_clear_stream_of_another_kind(border, role):
+    alice, bob = ends(border, UNCONDITIONED, role, "tls")
+    with_secure_video(alice, bob)
+    for party in alice, bob:
+        party.add(kind="application", proto="UDP/BFCP", formats="*")
+    bob.streams[1].is_declined = True
+    alice.call(bob)
+    alice.audio.reaches(bob.audio)
 
 
 def test_the_second_try_without_srtp_needs_a_grant(border):
