@@ -43,8 +43,13 @@ bool multipart_open(struct multipart *parts, struct str content_type, struct str
 bool multipart_next(struct multipart *parts, struct body_part *part)
 {
     struct str whole;
-    if (!take_until_delimiter(parts, &whole))
-        return false;
+    if (!take_until_delimiter(parts, &whole)) {
+        /* Phones read a last part that lacks its closing delimiter, so we must see it too. */
+        whole = parts->rest;
+        if (whole.len == 0)
+            return false;
+        parts->rest = str_skip(whole, whole.len);
+    }
     *part = body_part_of(whole);
     return true;
 }

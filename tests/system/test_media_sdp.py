@@ -273,6 +273,15 @@ def test_only_the_sdp_of_a_multipart_body_changes(border):
     talk(alice, bob)
 
 
+def test_so_does_one_in_a_last_part_that_is_not_closed(border):
+    alice, bob = border.pair()
+    body = multipart(ISUP, (b"application/sdp", telltale(bob.host)))
+    bob.invite(alice, MIXED, body.removesuffix(b"--part--\r\n"))
+    invite = alice.agent.expect("INVITE")
+    assert_tells_nothing(invite, bob)
+    assert ISUP[1] in invite.body and b"m=audio" in invite.body
+
+
 def test_a_parts_own_length_stays_true(border):
     alice, bob = border.pair()
     kind = b"application/sdp\r\nContent-Length: %d" % len(alice.sdp())
