@@ -184,24 +184,47 @@ static bool note_codecs(struct session *session, const struct verdict *edits, st
     return true;
 }
 
+static bool exposes_key(const struct crossing *crossing, const struct sip_content *content)
+{
+    stream_set secure;
+    struct link links[2] = {*crossing->from, *crossing->to};
+    struct exposure exposure = {crossing->router, NULL, {&links[0], &links[1]}, 0};
+    return exposure_of_body(&exposure, content, false, &secure).status != 0;
+}
+
 /* An SDP that is no offer or answer, as in a 488 or the 200 to OPTIONS, has addresses and keys too.
  */
 static bool has_telltale_sdp(const struct crossing *crossing, const struct sip_content *content)
 {
     const struct site *site = router_site(crossing->router);
-    if (content->body.len == 0 || sip_may_negotiate(crossing->msg))
-        return false;
     struct sip_body body = sip_body_of(content);
     if (body.sdp.ptr && !body.is_sealed &&
         (!crossing->msg->is_request || str_starts_with(body.sdp, STR("v="))) &&
         (link_zone(crossing->from, site)->anchors_media ||
          link_zone(crossing->to, site)->anchors_media))
         return true;
+    return exposes_key(crossing, content);
+}
 
-    stream_set secure;
-    struct link links[2] = {*crossing->from, *crossing->to};
-    struct exposure exposure = {crossing->router, NULL, {&links[0], &links[1]}, 0};
-    return exposure_of_body(&exposure, content, false, &secure).status != 0;
+/* Another body may quote an SDP. The report on a transfer needs no more than its first line. */
+static struct sip_content without_telltales(const struct crossing *crossing,
+                                            struct sip_content content, struct buf *scratch)
+{
+    if (content.body.len == 0 || sip_may_negotiate(crossing->msg) ||
+        !has_telltale_sdp(crossing, &content))
+        return content;
+    content = sip_with_sdp(&content, STR_NONE, scratch);
+    if (!exposes_key(crossing, &content))
+        return content;
+
+    struct str rest = content.body;
+    if (str_starts_with(sip_line_next(&rest), STR("SIP/2.0 ")))
+        content.body.len -= rest.len;
+    else
+        content = (struct sip_content){sip_headers_without_body(content.headers, scratch), STR_NONE,
+                                       content.is_incomplete};
+    content.is_incomplete |= scratch->overflowed;
+    return content;
 }
 
 static struct sip_content content_with(const struct crossing *crossing, const struct verdict *edits,
@@ -216,8 +239,7 @@ static struct sip_content content_with(const struct crossing *crossing, const st
     bool is_whole = note_codecs(crossing->session, edits, scratch) && !scratch->overflowed;
     struct sip_content content = {headers, crossing->msg->body,
                                   !is_whole || verdict_refuses(edits)};
-    return has_telltale_sdp(crossing, &content) ? sip_with_sdp(&content, STR_NONE, scratch)
-                                                : content;
+    return without_telltales(crossing, content, scratch);
 }
 
 struct sip_content crossing_content(const struct crossing *crossing, struct buf *scratch)

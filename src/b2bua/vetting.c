@@ -168,6 +168,17 @@ static struct sip_reply judge_sealed(const struct vetting *vetting,
     return refusal;
 }
 
+/* What is not rewritten crosses whole, and may quote an SDP, as a message/sip part does. */
+static struct sip_reply judge_other_parts(const struct vetting *vetting, struct str sdp)
+{
+    struct str body = vetting->msg->body;
+    struct str before = sdp.ptr ? str_between(body.ptr, sdp.ptr) : body;
+    struct exposure exposure = exposure_in(vetting);
+    return sdes_appears_in(before) || sdes_appears_in(str_skip(body, before.len + sdp.len))
+               ? exposure_of_key(&exposure)
+               : SIP_REPLY(0);
+}
+
 struct sip_reply vetting_judge(const struct vetting *vetting)
 {
     struct session *to = vetting->to.session;
@@ -177,11 +188,12 @@ struct sip_reply vetting_judge(const struct vetting *vetting)
         return judge_sealed(vetting, &content);
     if (body.sdp.ptr && is_answer(vetting) && vetting->from.session->has_signed_offer)
         leave_relay(vetting);
-    if (!body.sdp.ptr)
-        return SIP_REPLY(0);
+    struct sip_reply refusal = judge_other_parts(vetting, body.sdp);
+    if (refusal.status || !body.sdp.ptr)
+        return refusal;
 
-    struct sip_reply refusal =
-        to->anchor || to->codecs ? judge_rewritten(vetting, &body) : SIP_REPLY(0);
+    if (to->anchor || to->codecs)
+        refusal = judge_rewritten(vetting, &body);
     return refusal.status || to->anchor ? refusal : judge_direct(vetting, &content);
 }
 

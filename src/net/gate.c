@@ -1,7 +1,7 @@
 #include "net/gate.h"
 
 #include "sdp/sdes.h"
-#include "sip/body.h"
+#include "sip/header.h"
 
 /* Judges by the bytes themselves, and takes nobody's word for what they say. */
 static bool may_pass(const struct guard *guard, enum transport transport, struct str message)
@@ -21,10 +21,7 @@ static bool shows_key(const struct guard *guard, enum transport transport, struc
 {
     if (!guard_hides_keys(guard, transport) || str_starts_with(message, STR("SIP/2.0 ")))
         return false;
-    size_t head = sip_head_length(message, 0);
-    struct sip_content content = {str_head(message, head), str_skip(message, head), false};
-    sip_line_next(&content.headers);
-    return sdes_appears_in(sip_sdp_in(&content));
+    return sdes_appears_in(str_skip(message, sip_head_length(message, 0)));
 }
 
 bool gate_send(const struct gate *gate, const struct flow *flow, const struct guard *guard,

@@ -71,6 +71,13 @@ struct sip_reply exposure_of_sides(const struct exposure *exposure, const struct
     return refusal;
 }
 
+struct sip_reply exposure_of_key(const struct exposure *exposure)
+{
+    const struct secrecy shown = {.shows_keys = true};
+    struct sip_reply refusal = judge_keys(exposure, 0, &shown);
+    return refusal.status ? refusal : judge_keys(exposure, 1, &shown);
+}
+
 /* The two sides share their media, so a grant to either is a grant to both. */
 static struct sip_reply judge_shared(const struct exposure *exposure, const struct secrecy *secrecy)
 {
@@ -105,8 +112,6 @@ struct sip_reply exposure_of_body(const struct exposure *exposure,
     bool is_unvouched = body.sdp.ptr ? body.has_another : body.is_sealed;
     if (negotiates && is_unvouched && (requires_srtp(exposure, 0) || requires_srtp(exposure, 1)))
         return SRTP_REQUIRED;
-    if (!body.sdp.ptr && !body.is_sealed)
-        return SIP_REPLY(0);
 
     struct sdp sdp;
     const char *fault = sdp_parse(body.sdp, &sdp);
@@ -114,10 +119,8 @@ struct sip_reply exposure_of_body(const struct exposure *exposure,
         return (struct sip_reply){.status = 400, .reason = str_from(fault)};
     struct secrecy secrecy = secrecy_of(&sdp, content->body);
     struct sip_reply refusal = negotiates ? judge_shared(exposure, &secrecy) : SIP_REPLY(0);
-    for (size_t side = 0; side < 2 && !refusal.status; side++)
-        refusal = judge_keys(exposure, side, &secrecy);
     *secure = negotiates ? secrecy.secure : 0;
-    return refusal;
+    return refusal.status || !secrecy.shows_keys ? refusal : exposure_of_key(exposure);
 }
 
 void exposure_note_secure(const struct exposure *exposure, stream_set streams)

@@ -26,4 +26,7 @@ struct sip_reply exposure_of_body(const struct exposure *exposure,
 /* From now on these streams are not to become clear. */
 void exposure_note_secure(const struct exposure *exposure, stream_set streams);
 
+/* For a key that crosses both hops as it is. */
+struct sip_reply exposure_of_key(const struct exposure *exposure);
+
 #endif

@@ -128,7 +128,7 @@ bool sdes_only_authenticates(struct str lines)
 bool sdes_appears_in(struct str text)
 {
     for (struct sdp_line line; sdp_next_line(&text, &line);) {
-        if (line.type == 'k' && !str_equal_nocase(line.value, STR("prompt")))
+        if (line.type == 'k' && str_contains(line.value, ':') && ascii_is_alpha(line.value.ptr[0]))
             return true;
         while (line.type == 'a' && line.value.len > 0) {
             struct str word = sdp_next_word(&line.value);

@@ -40,7 +40,7 @@ bool sdes_same_key(const struct sdes *a, const struct sdes *b);
 /* Whether a stream's lines have keys, and each turns encryption off (RFC 4568 section 6.3.2). */
 bool sdes_only_authenticates(struct str lines);
 
-/* Whether any line of the text, which need not be sound, has a key that can be read. */
+/* Whether any line of the text, which need not be SDP, has a key that can be read. */
 bool sdes_appears_in(struct str text);
 
 #endif

@@ -158,6 +158,52 @@ def test_nor_one_in_a_request_that_makes_no_offer(border, role, method):
     assert_saw_no_key(bob)
 
 
+MIXED = {"Content-Type": "multipart/mixed;boundary=part"}
+
+
+def quoted(party):
+    """A response, as S/MIME tunnels one (RFC 3261 section 23.4) or a NOTIFY reports it."""
+    return b"SIP/2.0 200 OK\r\nContent-Type: application/sdp\r\n\r\n" + party.sdp()
+
+
+def with_a_copy(party):
+    return (b"--part\r\nContent-Type: application/sdp\r\n\r\n%s\r\n--part\r\n"
+            b"Content-Type: message/sip\r\n\r\n%s\r\n--part--\r\n" % (party.sdp(), quoted(party)))
+
+
+def test_nor_one_in_a_copy_beside_the_sdp_that_is_rewritten(border):
+    alice, bob = ends(border, granting("media"))
+    sent = alice.invite(bob, MIXED, with_a_copy(alice))
+    assert alice.agent.expect_failure(sent, 488).reason == SHOWS
+    alice.call(bob)
+    sent = bob.dialog.send("INVITE", body=bob.sdp())
+    alice.answer(alice.expect("INVITE"), headers=MIXED, body=with_a_copy(alice))
+    assert bob.agent.expect_failure(sent, 488).reason == SHOWS
+    assert_saw_no_key(bob)
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_nor_one_that_another_body_quotes(border, role):
+    alice, bob = ends(border, granting(), role)
+    alice.drop_srtp()
+    alice.call(bob)
+    alice.dialog.send("INFO", {"Content-Type": "text/plain"}, b"k=2\r\n")
+    bob.agent.respond(info := bob.agent.expect("INFO"), 200)
+    assert info.body == b"k=2\r\n"
+    alice.agent.expect(200, "INFO")
+
+    alice.secure()
+    bob.dialog.send("OPTIONS")
+    alice.answer(alice.agent.expect("OPTIONS"), headers=MIXED, body=with_a_copy(alice))
+    bob.agent.expect(200)
+    alice.dialog.send("INFO", {"Content-Type": "message/sipfrag"}, quoted(alice))
+    if role == "proxy":
+        alice.agent.expect(488)
+    else:
+        assert bob.agent.expect("INFO").body == b"SIP/2.0 200 OK\r\n"
+    assert_saw_no_key(bob)
+
+
 @pytest.mark.parametrize("role", ROLES)
 def test_a_late_offer_with_a_key_on_the_clear_hop(border, role):
     alice, bob = ends(border, granting("media"), role)
