@@ -47,6 +47,7 @@ struct sip_reply anchoring_begin(struct branch *branch, struct session *session)
     if (!session->anchor || (!search->client && !search->anchor))
         return SIP_REPLY(500);
 
+    branch->target->link.is_anchored = true;
     session->anchor->is_mandatory = search->hunt.media == MEDIA_ANCHORED;
 
     /* An offer reserves what it needs. One that has yet to come will need at least this. */
@@ -68,6 +69,7 @@ bool anchoring_even_out(struct call *call)
                                 anchor_new(router->engine, router_site(router), &legs[i]->link, 0));
         if (!session->anchor)
             return false;
+        legs[i]->link.is_anchored = true;
         session->anchor->terms.requires |= legs[i]->link.guard.media.needs_srtp;
     }
     return true;

@@ -200,7 +200,8 @@ static bool has_telltale_sdp(const struct crossing *crossing, const struct sip_c
     struct sip_body body = sip_body_of(content);
     if (body.sdp.ptr && !body.is_sealed &&
         (!crossing->msg->is_request || str_starts_with(body.sdp, STR("v="))) &&
-        (link_zone(crossing->from, site)->anchors_media ||
+        (crossing->from->is_anchored || crossing->to->is_anchored ||
+         link_zone(crossing->from, site)->anchors_media ||
          link_zone(crossing->to, site)->anchors_media))
         return true;
     return exposes_key(crossing, content);

@@ -33,6 +33,7 @@ struct link {
     struct spelling spelling;
     bool is_denied_identity; /* of the other party, who has withheld it */
     bool has_declined_srtp;
+    bool is_anchored; /* its call has been given to the media relay */
 };
 
 /* That peer, or a stranger for NULL. */

@@ -231,6 +231,21 @@ def test_nor_in_an_sdp_that_is_no_offer_or_answer(border):
         assert_tells_nothing(alice.agent.expect(method), bob)
 
 
+def test_nor_when_a_rule_anchors_between_direct_zones(border):
+    alice, bob = border.pair(options='media = "anchor"',
+                             zones=zones_with('media = "direct",', 'media = "direct",'))
+    sent = alice.invite(bob)
+    bob.agent.respond(bob.agent.expect("INVITE"), 488, body=telltale(bob.host))
+    bob.agent.expect("ACK")
+    assert_tells_nothing(alice.agent.expect_failure(sent, 488), bob)
+    alice.call(bob)
+    alice.dialog.send("OPTIONS")
+    bob.agent.respond(bob.agent.expect("OPTIONS"), 200, body=telltale(bob.host))
+    assert_tells_nothing(alice.agent.expect(200), bob)
+    bob.dialog.send("BYE", body=telltale(bob.host))
+    assert_tells_nothing(alice.agent.expect("BYE"), bob)
+
+
 def test_an_answer_that_comes_twice_is_rewritten_twice(border):
     alice, bob = border.pair()
     alice.invite(bob, {"Supported": "100rel"})
