@@ -51,7 +51,8 @@ struct sip_reply anchoring_begin(struct branch *branch, struct session *session)
     session->anchor->is_mandatory = search->hunt.media == MEDIA_ANCHORED;
 
     /* An offer reserves what it needs. One that has yet to come will need at least this. */
-    bool has_ports = search->hunt.request->body.len > 0 ||
+    struct sip_body body = sip_body_in(search->hunt.request);
+    bool has_ports = body.sdp.ptr || body.is_sealed ||
                      (anchor_reserve(session->anchor, 1) &&
                       (search->client || anchor_reserve(search->anchor, 1)));
     return has_ports ? SIP_REPLY(0) : NO_MEDIA_PORT;

@@ -61,8 +61,8 @@ def test_refreshes_do_not_put_the_time_out_off(border):
 def test_with_no_port_free_new_calls_get_503(border):
     alice, bob = border.pair(pairs=3)
     alice.call(bob)
-    for body in None, b"":
-        sent = alice.invite(bob, body=body)
+    for headers, body in (None, None), (None, b""), ({"Content-Type": "application/isup"}, b"\1"):
+        sent = alice.invite(bob, headers, body)
         assert alice.agent.expect_failure(sent, 503).reason == "No Media Port Is Free"
     alice.add(kind="video", formats="96")
     alice.offer_in_vain(503)
