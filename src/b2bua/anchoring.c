@@ -77,7 +77,7 @@ bool anchoring_even_out(struct call *call)
 }
 
 /* Returns the streams on which both sides should be sending. */
-static stream_set steer(struct leg *leg, bool returns_spare_ports)
+static stream_set steer(struct leg *leg, bool is_at_rest)
 {
     struct session *session = &leg->session;
     struct agreement agreed;
@@ -85,8 +85,10 @@ static stream_set steer(struct leg *leg, bool returns_spare_ports)
     anchor_steer(session->anchor, leg->agent->site, &leg->link, &agreed, session->exchanges);
 
     stream_set live = sdp_live_streams(&agreed.theirs) & sdp_live_streams(&agreed.ours);
-    if (returns_spare_ports)
+    if (is_at_rest) {
         anchor_keep_only(session->anchor, live);
+        session->is_in_doubt |= anchor_retire_stale_keys(session->anchor);
+    }
     for (size_t i = 0; i < SDP_MOST_STREAMS; i++)
         if (live >> i & 1 && (agreed.theirs.streams[i].direction &
                               agreed.ours.streams[i].direction) != DIRECTION_BOTH)

@@ -50,6 +50,9 @@ void anchor_steer(struct anchor *anchor, const struct site *site, const struct l
                   const struct agreement *agreement, unsigned number);
 bool anchor_is_steering(const struct anchor *anchor);
 
+/* Those that its party may be unable to follow. True if there were any: it is then due an offer. */
+MUST_CHECK bool anchor_retire_stale_keys(struct anchor *anchor);
+
 void anchors_join(struct anchor *a, struct anchor *b);
 
 /* Nothing crosses until it is joined again. */

@@ -137,6 +137,18 @@ void channel_set(struct channel *channel, const struct stream_terms *terms, cons
     cipher_free(fresh.sealer);
 }
 
+bool channel_would_keep_rollover(struct channel *channel, const struct stream_terms *terms)
+{
+    struct cipher *sealer = channel->sealers[terms->our_key.suite];
+    if (terms->handling != HANDLING_SDES || !cipher_has_key(sealer, &terms->our_key) ||
+        cipher_has_key(channel->opener, &terms->their_key))
+        return false;
+    pthread_mutex_lock(&channel->sending);
+    bool has_rolled_over = cipher_has_rolled_over(sealer);
+    pthread_mutex_unlock(&channel->sending);
+    return has_rolled_over;
+}
+
 static void set_partner(struct channel *channel, struct channel *partner)
 {
     pthread_mutex_lock(&channel->receiving);

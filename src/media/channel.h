@@ -82,6 +82,9 @@ void channel_close(struct channel *channel);
 void channel_set(struct channel *channel, const struct stream_terms *terms, const struct aim *aim,
                  const struct clocks *clocks);
 
+/* Whether these terms have a new key of the party's, and keep one of ours that has rolled over. */
+bool channel_would_keep_rollover(struct channel *channel, const struct stream_terms *terms);
+
 /* Each leaves its former partner. */
 void channels_join(struct channel *a, struct channel *b);
 void channel_part(struct channel *channel);

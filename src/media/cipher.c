@@ -96,6 +96,17 @@ bool cipher_has_key(const struct cipher *cipher, const struct sdes *key)
     return cipher && sdes_same_key(&cipher->key, key);
 }
 
+bool cipher_has_rolled_over(const struct cipher *cipher)
+{
+    for (size_t i = 0; i < cipher->source_count; i++) {
+        uint32_t count = 0;
+        (void)srtp_get_stream_roc(cipher->session, cipher->sources[i].ssrc, &count);
+        if (count > 0)
+            return true;
+    }
+    return false;
+}
+
 /* NULL if it is new and there is no room for it. */
 static struct source *source_for(struct cipher *cipher, uint32_t ssrc, bool *is_new)
 {

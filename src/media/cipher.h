@@ -23,6 +23,9 @@ void cipher_free(struct cipher *cipher);
 /* False for NULL. */
 bool cipher_has_key(const struct cipher *cipher, const struct sdes *key);
 
+/* Whether any of its rollover counters has left 0. */
+bool cipher_has_rolled_over(const struct cipher *cipher);
+
 /* Each works in place on RTP or RTCP. False if the packet must be dropped. */
 MUST_CHECK bool cipher_open(struct cipher *cipher, struct packet *packet);
 MUST_CHECK bool cipher_seal(struct cipher *cipher, struct packet *packet);

@@ -12,6 +12,8 @@ struct berth {
     bool has_key[SUITE_COUNT]; /* each is drawn when first needed */
     enum suite suite;          /* while the channel has SRTP */
     uint8_t keys[SUITE_COUNT][SDES_KEY_SIZE];
+    struct addr described; /* the party's, as its SDP had it */
+    bool needs_new_key;
     uint64_t rekeyed_for; /* the fingerprint of the offer that last had them replaced */
 };
 

@@ -37,6 +37,30 @@ static void retire_key(struct berth *berth, const struct stream_terms *terms, bo
     berth->suite = terms->our_key.suite;
 }
 
+/* A new address with a new key may be another device, which cannot know our rollover counter. If
+ * they came in an answer, only another offer can change our key (RFC 4568 section 7.1.4). */
+static void note_newcomer(struct berth *berth, const struct sdp_stream *theirs,
+                          const struct stream_terms *terms)
+{
+    berth->needs_new_key |= !addr_equal(&berth->described, &theirs->rtp) &&
+                            channel_would_keep_rollover(berth->channel, terms);
+    berth->described = theirs->rtp;
+}
+
+bool anchor_retire_stale_keys(struct anchor *anchor)
+{
+    bool has_any = false;
+    for (size_t i = 0; anchor_is_steering(anchor) && i < SDP_MOST_STREAMS; i++) {
+        struct berth *berth = anchor->mooring->berths[i];
+        if (!berth || !berth->needs_new_key)
+            continue;
+        memset(berth->has_key, 0, sizeof berth->has_key);
+        berth->needs_new_key = false;
+        has_any = true;
+    }
+    return has_any;
+}
+
 static void steer_berth(struct berth *berth, const struct aiming *aiming,
                         const struct agreement *agreement, size_t index, bool is_another_party)
 {
@@ -48,6 +72,7 @@ static void steer_berth(struct berth *berth, const struct aiming *aiming,
         const struct sdp_stream *theirs = &agreement->theirs.streams[index];
         const struct sdp_stream *ours = &agreement->ours.streams[index];
         aim = aim_at(aiming, theirs);
+        note_newcomer(berth, theirs, &terms);
         berth->is_audio = str_equal_nocase(ours->kind, STR("audio"));
         berth->is_due = theirs->direction == DIRECTION_BOTH && ours->direction == DIRECTION_BOTH;
         if (berth->is_audio)

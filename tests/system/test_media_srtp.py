@@ -267,6 +267,41 @@ def test_a_new_device_gets_a_new_key(border):
     talk(alice, bob)
 
 
+@pytest.mark.parametrize("is_late", [False, True])
+def test_also_one_that_turns_up_in_an_answer(border, is_late):
+    alice, bob = secure_call(border)
+    wrap(alice, bob)
+    former = alice.audio.far_key
+    alice.audio.move()
+    alice.secure()
+    if is_late:
+        alice.dialog.send("INVITE")
+        bob.answer(bob.agent.expect("INVITE"))
+        alice.confirm(bob, has_answer=True)
+    else:
+        bob.offer(alice)
+    alice.take_offer()
+    assert alice.audio.far_key is not former
+    talk(alice, bob)
+    bob.agent.expect_nothing()
+
+
+def test_also_a_fork_that_answers_after_early_media_has_wrapped(border):
+    alice, bob = border.pair(transports=TLS)
+    early, answering = bob.twin(key=Key()), bob.twin(key=Key())
+    alice.secure()
+    alice.invite(bob)
+    invite = early.expect("INVITE")
+    early.answer(invite, 183, tag="early")
+    alice.expect(183)
+    border.settle()
+    wrap(alice, early)
+    answering.answer(answering.take(invite), tag="answering")
+    alice.confirm(bob)
+    answering.take_offer()
+    talk(alice, answering)
+
+
 def test_a_new_ssrc_in_mid_call(border):
     alice, bob = secure_call(border)
     wrap(alice, bob)
