@@ -48,10 +48,20 @@ void hep_follow(struct hep *hep, const struct hep_settings *settings, struct log
         log_error(log, "cannot send to the HEP collector: %s", strerror(errno));
 }
 
-void hep_relate(struct hep *hep, struct str call_id)
+void hep_relate(struct hep *hep, struct str call_id, struct str legs_call_id)
 {
-    if (!str_copy(call_id, hep->related, sizeof hep->related))
-        hep->related[0] = '\0';
+    if (!str_copy(call_id, hep->related, sizeof hep->related) ||
+        !str_copy(legs_call_id, hep->leg, sizeof hep->leg))
+        hep->leg[0] = '\0';
+}
+
+/* A leg may fail before it sends anything, so the next message need not be its own. */
+static struct str take_related(struct hep *hep, struct str message)
+{
+    if (!hep->leg[0] || !memmem(message.ptr, message.len, hep->leg, strlen(hep->leg)))
+        return STR_NONE;
+    hep->leg[0] = '\0';
+    return str_from(hep->related);
 }
 
 static void put_head(struct buf *out, enum chunk chunk, size_t size)
@@ -103,10 +113,8 @@ void hep_send(struct hep *hep, const struct trace_record *message)
     put_number(&out, CHUNK_PROTOCOL, PROTOCOL_SIP, 1);
     put_number(&out, CHUNK_AGENT, hep->settings.id, 4);
     put_bytes(&out, CHUNK_PASSWORD, hep->settings.password);
-    put_bytes(&out, CHUNK_CORRELATION,
-              message->kind == TRACE_SENT ? str_from(hep->related) : STR_NONE);
-    put_bytes(&out, CHUNK_PAYLOAD, message->text);
-    hep->related[0] = '\0';
+    put_bytes(&out, CHUNK_CORRELATION, take_related(hep, message->text));
+    put_bytes(&out, CHUNK_PAYLOAD, str_head(message->text, LARGEST - HEADER_SIZE - out.len));
 
     struct sockaddr_storage address;
     socklen_t length = addr_to_sockaddr(&hep->settings.collector, &address);

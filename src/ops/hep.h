@@ -9,7 +9,8 @@
 struct hep {
     int fd;
     struct hep_settings settings;
-    char related[256]; /* the Call-ID that the next message is a new leg of, or empty */
+    char leg[64];      /* the Call-ID of the newest leg, until its first message has gone */
+    char related[256]; /* that of its caller */
 };
 
 #define HEP_OFF ((struct hep){.fd = -1})
@@ -23,7 +24,8 @@ static inline bool hep_is_on(const struct hep *hep)
 void hep_follow(struct hep *hep, const struct hep_settings *settings, struct log *log);
 void hep_close(struct hep *hep);
 
-void hep_relate(struct hep *hep, struct str call_id);
+/* The leg's first message will carry `call_id`, by which the collector shows both as one call. */
+void hep_relate(struct hep *hep, struct str call_id, struct str legs_call_id);
 void hep_send(struct hep *hep, const struct trace_record *message);
 
 #endif

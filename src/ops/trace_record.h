@@ -37,7 +37,4 @@ void trace_record_put(struct buf *out, const struct trace_record *record);
 /* From that rest, into which it points. */
 struct trace_record trace_record_read(struct str bytes);
 
-/* Overwrites digests, SRTP keys and passwords in a message. Its length stays the same. */
-void trace_hide_secrets(char *text, size_t length);
-
 #endif

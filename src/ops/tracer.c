@@ -4,12 +4,14 @@
 #include <time.h>
 
 #include "ops/hep.h"
+#include "ops/redact.h"
 #include "route/reach.h"
 #include "route/record.h"
 
 enum {
     MOST_VIEWERS = 8,
-    SHORTEST_MESSAGE = 16
+    SHORTEST_MESSAGE = 16,
+    MILLISECONDS_BETWEEN_TRIES = 100
 };
 
 struct viewer {
@@ -24,6 +26,7 @@ struct tracer {
     struct observer observer;
     struct viewer viewers[MOST_VIEWERS];
     size_t viewer_count;
+    struct timer retry; /* of telling of a loss */
     struct hep hep;
 };
 
@@ -34,7 +37,7 @@ static int64_t microseconds_now(void)
     return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-static bool tell_of_loss(struct viewer *viewer)
+static void tell_of_loss(struct viewer *viewer)
 {
     BUF_LOCAL(number, 24);
     BUF_LOCAL(bytes, 128);
@@ -42,7 +45,22 @@ static bool tell_of_loss(struct viewer *viewer)
     trace_record_put(&bytes, &(struct trace_record){.kind = TRACE_LOSS,
                                                     .microseconds = microseconds_now(),
                                                     .text = buf_str(&number)});
-    return session_push(viewer->session, buf_str(&bytes));
+    if (session_push(viewer->session, buf_str(&bytes)))
+        viewer->lost = 0;
+}
+
+/* By a timer, since no other record may ever come. */
+static void tell_of_losses(struct timer *timer)
+{
+    struct tracer *tracer = CONTAINER_OF(timer, struct tracer, retry);
+    for (size_t i = 0; i < MOST_VIEWERS; i++) {
+        struct viewer *viewer = &tracer->viewers[i];
+        if (viewer->lost)
+            tell_of_loss(viewer);
+        if (viewer->lost)
+            timer_start(&tracer->border->router.runtime->timers, timer, MILLISECONDS_BETWEEN_TRIES,
+                        tell_of_losses);
+    }
 }
 
 static void broadcast(struct tracer *tracer, const struct trace_record *record)
@@ -51,15 +69,27 @@ static void broadcast(struct tracer *tracer, const struct trace_record *record)
     if (tracer->viewer_count == 0)
         return;
     trace_record_put(&bytes, record);
-    for (struct viewer *viewer = tracer->viewers; viewer < tracer->viewers + MOST_VIEWERS;
-         viewer++) {
-        if (!viewer->session)
+    for (size_t i = 0; i < MOST_VIEWERS; i++) {
+        struct viewer *viewer = &tracer->viewers[i];
+        if (viewer->lost)
+            tell_of_loss(viewer);
+        if (!viewer->session ||
+            (!viewer->lost && !bytes.overflowed && session_push(viewer->session, buf_str(&bytes))))
             continue;
-        if (viewer->lost && tell_of_loss(viewer))
-            viewer->lost = 0;
-        viewer->lost +=
-            viewer->lost || bytes.overflowed || !session_push(viewer->session, buf_str(&bytes));
+        if (viewer->lost++ == 0)
+            timer_start(&tracer->border->router.runtime->timers, &tracer->retry,
+                        MILLISECONDS_BETWEEN_TRIES, tell_of_losses);
     }
+}
+
+/* A message is handed to a new connection before the peer has shown its certificate. */
+static const struct peer *peer_being_called(const struct site *site, const struct flow *flow)
+{
+    for (const struct peer *peer = site->peers; peer < site->peers + site->peer_count; peer++)
+        for (size_t i = 0; peer->identity.name.ptr && i < peer->status.places.count; i++)
+            if (addr_equal(&peer->status.places.items[i].addr, &flow->remote))
+                return peer;
+    return NULL;
 }
 
 static void on_message(void *owner, const struct flow *flow, struct str message, bool is_sent)
@@ -69,9 +99,11 @@ static void on_message(void *owner, const struct flow *flow, struct str message,
         return;
     BUF_LOCAL(copy, SIP_MAX_MESSAGE);
     buf_put_str(&copy, message);
-    trace_hide_secrets(copy.data, copy.len);
+    redact(copy.data, copy.len);
 
     const struct peer *peer = reach_peer_at(&tracer->border->router, flow);
+    if (!peer && is_sent && flow_transport(flow) == TRANSPORT_TLS)
+        peer = peer_being_called(router_site(&tracer->border->router), flow);
     struct trace_record record = {.kind = is_sent ? TRACE_SENT : TRACE_RECEIVED,
                                   .microseconds = microseconds_now(),
                                   .text = buf_str(&copy),
@@ -83,6 +115,15 @@ static void on_message(void *owner, const struct flow *flow, struct str message,
     hep_send(&tracer->hep, &record);
 }
 
+/* A Refer-To can hold whole headers. */
+static bool redact_target(json_t *decision)
+{
+    BUF_LOCAL(target, SIP_MAX_MESSAGE);
+    buf_put_str(&target, json_member(decision, "target"));
+    redact(target.data, target.len);
+    return json_object_set_new(decision, "target", json_text(buf_str(&target))) == 0;
+}
+
 /* on.send is asked about every message, and the message itself shows what came of it. */
 static void on_decided(void *owner, const struct question *question, const struct ruling *ruling)
 {
@@ -90,7 +131,7 @@ static void on_decided(void *owner, const struct question *question, const struc
     if (tracer->viewer_count == 0 || ruling->verdict->kind == VERDICT_EDIT)
         return;
     json_t *decision = record_describe(&tracer->border->router, question, ruling, 0);
-    char *text = decision ? json_dumps(decision, JSON_COMPACT) : NULL;
+    char *text = decision && redact_target(decision) ? json_dumps(decision, JSON_COMPACT) : NULL;
     if (text)
         broadcast(tracer, &(struct trace_record){.kind = TRACE_DECISION,
                                                  .microseconds = microseconds_now(),
@@ -105,7 +146,7 @@ static void on_new_leg(void *owner, struct str call_id, struct str legs_call_id)
     struct tracer *tracer = owner;
     broadcast(tracer,
               &(struct trace_record){.kind = TRACE_LEG, .call_id = call_id, .text = legs_call_id});
-    hep_relate(&tracer->hep, call_id);
+    hep_relate(&tracer->hep, call_id, legs_call_id);
 }
 
 void tracer_update(struct tracer *tracer)
@@ -121,6 +162,7 @@ static void on_viewer_gone(void *owner)
 {
     struct viewer *viewer = owner;
     viewer->session = NULL;
+    viewer->lost = 0;
     viewer->tracer->viewer_count--;
     tracer_update(viewer->tracer);
 }
@@ -161,6 +203,7 @@ void tracer_free(struct tracer *tracer)
         return;
     tracer->border->txns.gate.tap = NULL;
     tracer->border->router.observer = NULL;
+    timer_stop(&tracer->retry);
     hep_close(&tracer->hep);
     free(tracer);
 }
