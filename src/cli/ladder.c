@@ -4,17 +4,17 @@
 
 #include "cli/print.h"
 
+/* Addresses come last, so that one of any length leaves the columns as they are. */
 enum {
-    PARTY_WIDTH = 26,
-    ARROW_WIDTH = 28,
+    ARROW_WIDTH = 26,
     LONGEST_LABEL = ARROW_WIDTH - 6,
-    MIDDLE = PARTY_WIDTH + 1 + ARROW_WIDTH
+    LONGEST_NAME = 64
 };
 
 void ladder_print_key(void)
 {
-    printf("%-17s%*s%*sLimen%*s%s\n", "UTC          CALL", PARTY_WIDTH + 1, "CALLER'S SIDE",
-           ARROW_WIDTH - 1, "", ARROW_WIDTH - 1, "", "CALLEE'S SIDE");
+    printf("%-18s%-*s%-*s%s\n", "UTC", ARROW_WIDTH - 1, "CALLER", ARROW_WIDTH - 2, "LIMEN",
+           "CALLEE");
 }
 
 static void put_time(struct buf *out, int64_t microseconds, bool with_date)
@@ -34,7 +34,7 @@ static void print_margin(const struct sifted *sifted)
 {
     BUF_LOCAL(time, 64);
     put_time(&time, sifted->record->microseconds, false);
-    printf("%s #%-4u", buf_text(&time), sifted->number);
+    printf("%s #%-3u ", buf_text(&time), sifted->number);
 }
 
 static void put_repeated(struct buf *out, char c, size_t count)
@@ -43,29 +43,49 @@ static void put_repeated(struct buf *out, char c, size_t count)
         buf_put_char(out, c);
 }
 
-static void put_label(struct buf *out, const struct sifted *sifted)
+/* As many whole words as fit. */
+static void put_reason(struct buf *out, struct str reason, size_t room)
 {
-    const struct sip_msg *msg = sifted->msg;
-    BUF_LOCAL(text, 256);
-    if (msg->fault.status)
-        buf_put_text(&text, "malformed");
-    else if (msg->is_request)
-        BUF_PUT(&text, str_head(msg->method_name, 16), sip_uri_is_sips(&msg->uri) ? " sips" : "");
-    else
-        BUF_PUT(&text, msg->status, " ",
-                str_head(msg->method == SIP_INVITE ? msg->reason : msg->method_name, 32));
+    if (reason.len < room) {
+        BUF_PUT(out, reason.len ? " " : "", reason);
+        return;
+    }
+    size_t length = room > strlen(" ...") ? room - strlen(" ...") : 0;
+    while (length > 0 && reason.ptr[length] != ' ')
+        length--;
+    if (length > 0)
+        BUF_PUT(out, " ", str_head(reason, length), "...");
+}
 
-    /* Plain ASCII, so that the columns hold. */
-    const char *mark = sifted->record->transport == TRANSPORT_TLS ? "" : " CLEAR";
-    for (size_t i = 0; i < text.len && i < LONGEST_LABEL - strlen(mark); i++)
-        buf_put_char(out, text.data[i] >= ' ' && text.data[i] <= '~' ? text.data[i] : '?');
-    buf_put_text(out, mark);
+static void put_label(struct buf *out, const struct sip_msg *msg)
+{
+    if (msg->fault.status) {
+        if (msg->status)
+            BUF_PUT(out, msg->status, " ");
+        else if (msg->method_name.len > 0)
+            BUF_PUT(out, str_head(msg->method_name, LONGEST_LABEL - strlen(" malformed")), " ");
+        buf_put_text(out, "malformed");
+    } else if (msg->is_request) {
+        BUF_PUT(out, str_head(msg->method_name, LONGEST_LABEL - strlen(" sips")),
+                sip_uri_is_sips(&msg->uri) ? " sips" : "");
+    } else {
+        BUF_LOCAL(method, LONGEST_LABEL);
+        if (msg->method != SIP_INVITE)
+            BUF_PUT(&method, " (", str_head(msg->method_name, LONGEST_LABEL - strlen("200 ()")),
+                    ")");
+        buf_put_number(out, msg->status);
+        put_reason(out, msg->reason, LONGEST_LABEL - out->len - method.len);
+        buf_put_str(out, buf_str(&method));
+    }
+    for (size_t i = 0; i < out->len; i++) /* plain ASCII, so that the columns hold */
+        if (out->data[i] < ' ' || out->data[i] > '~')
+            out->data[i] = '?';
 }
 
 static void put_arrow(struct buf *out, const struct sifted *sifted)
 {
-    BUF_LOCAL(label, ARROW_WIDTH);
-    put_label(&label, sifted);
+    BUF_LOCAL(label, LONGEST_LABEL);
+    put_label(&label, sifted->msg);
     char shaft = sifted->record->transport == TRANSPORT_TLS ? '=' : '-';
     bool points_right = sifted->is_callers_side == (sifted->record->kind == TRACE_RECEIVED);
     size_t room = ARROW_WIDTH - label.len - strlen("<  >");
@@ -88,20 +108,16 @@ static void print_text(struct str text)
 static void print_message(const struct sifted *sifted)
 {
     const struct trace_record *record = sifted->record;
-    BUF_LOCAL(party, 1024);
+    BUF_LOCAL(party, 2048);
     BUF_LOCAL(arrow, 2 * ARROW_WIDTH);
-    buf_put_harmless(&party, record->peer);
-    BUF_PUT(&party, record->peer.len ? " " : "", transport_name(record->transport), ":");
+    BUF_PUT(&party, transport_name(record->transport), ":");
     addr_put(&party, &record->remote);
+    buf_put_text(&party, record->peer.len ? " " : "");
+    buf_put_harmless(&party, record->peer);
+    buf_put_text(&party, record->transport == TRANSPORT_TLS ? "" : " CLEAR");
     put_arrow(&arrow, sifted);
-    if (sifted->is_callers_side)
-        printf("%*s %s|\n", PARTY_WIDTH,
-               party.len > PARTY_WIDTH && record->peer.len
-                   ? buf_text(&party) + party.len - PARTY_WIDTH
-                   : buf_text(&party),
-               buf_text(&arrow));
-    else
-        printf("%*s|%s %s\n", MIDDLE, "", buf_text(&arrow), buf_text(&party));
+    printf("|%*s|%*s| %s\n", ARROW_WIDTH, sifted->is_callers_side ? buf_text(&arrow) : "",
+           ARROW_WIDTH, sifted->is_callers_side ? "" : buf_text(&arrow), buf_text(&party));
 }
 
 static json_t *decision_in(const struct trace_record *record)
@@ -114,14 +130,43 @@ static json_t *decision_in(const struct trace_record *record)
 static void print_decision(const struct trace_record *record)
 {
     json_t *decision = decision_in(record);
-    printf("%*s* ", MIDDLE, "");
-    print_members(stdout, decision, "on.{decision}");
-    if (str_equal(json_member(decision, "decision"), STR("downgrade")))
-        print_members(stdout, decision, " ({cause}, {floor} to {hop})");
-    print_members(stdout, decision,
-                  has_member(decision, "status") ? ": {verdict} {status}" : ": {verdict}");
-    print_members(stdout, decision, ", by \"{rule}\"\n");
+    struct str cause = json_member(decision, "cause");
+    printf("|%*s* ", ARROW_WIDTH, "");
+    print_members(stdout, decision, "on.{decision} \"{rule}\": {verdict}");
+    if (has_member(decision, "status"))
+        print_members(stdout, decision, " {status}");
+    if (str_equal(cause, STR("media")))
+        fputs(" SRTP to RTP", stdout);
+    else if (str_equal(cause, STR("keys")))
+        fputs(" an SRTP key on a clear hop", stdout);
+    else if (str_equal(json_member(decision, "decision"), STR("downgrade")))
+        print_members(stdout, decision,
+                      str_equal(cause, STR("request")) ? " {floor} to {hop}"
+                                                       : " {floor} to {hop} ({cause})");
+    putchar('\n');
     json_decref(decision);
+}
+
+static void put_name(struct buf *out, const struct sip_uri *uri)
+{
+    buf_put_harmless(out, str_head(uri->user, LONGEST_NAME));
+    buf_put_text(out, uri->user.len && uri->host.len ? "@" : "");
+    buf_put_harmless(out, str_head(uri->host, LONGEST_NAME));
+}
+
+static void print_title(const struct sifted *sifted)
+{
+    BUF_LOCAL(title, 4096);
+    if (sifted->msg && !sifted->msg->fault.status) {
+        put_name(&title, &sifted->msg->from.uri);
+        buf_put_text(&title, " to ");
+        put_name(&title, &sifted->msg->to.uri);
+        buf_put_text(&title, ", ");
+    }
+    buf_put_text(&title, sifted->call_id.len ? "Call-ID " : "no valid Call-ID");
+    buf_put_harmless(&title, str_head(sifted->call_id, 4 * LONGEST_NAME));
+    print_margin(sifted);
+    puts(buf_text(&title));
 }
 
 void ladder_print(const struct sifted *sifted, bool in_full)
@@ -132,11 +177,8 @@ void ladder_print(const struct sifted *sifted, bool in_full)
                STR_ARG(record->text));
         return;
     }
-    if (sifted->is_first) {
-        BUF_LOCAL(call_id, 1024);
-        buf_put_harmless(&call_id, str_head(sifted->call_id, 256));
-        printf("#%u is %s\n", sifted->number, buf_text(&call_id));
-    }
+    if (sifted->is_first)
+        print_title(sifted);
     print_margin(sifted);
     if (sifted->msg)
         print_message(sifted);
@@ -144,6 +186,17 @@ void ladder_print(const struct sifted *sifted, bool in_full)
         print_decision(record);
     if (sifted->msg && in_full)
         print_text(record->text);
+}
+
+/* Flat, with the names of the view `decisions`. */
+static json_t *describe_decision(const struct sifted *sifted, const char *at)
+{
+    json_t *row =
+        json_pack("{ssssso}", "at", at, "event", "decision", "call_id", json_text(sifted->call_id));
+    if (json_object_update_new(row, decision_in(sifted->record)) == 0)
+        return row;
+    json_decref(row);
+    return NULL;
 }
 
 json_t *ladder_describe(const struct sifted *sifted)
@@ -160,8 +213,7 @@ json_t *ladder_describe(const struct sifted *sifted)
         return json_pack("{sssssI}", "at", buf_text(&at), "event", "loss", "records",
                          (json_int_t)lost);
     if (!sifted->msg)
-        return json_pack("{sssssoso}", "at", buf_text(&at), "event", "decision", "call_id",
-                         json_text(sifted->call_id), "decision", decision_in(record));
+        return describe_decision(sifted, buf_text(&at));
     /* clang-format off */
     return json_pack("{ss ss so ss ss ss ss so so}",
         "at", buf_text(&at),

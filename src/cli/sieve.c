@@ -26,7 +26,9 @@ struct strand {
     uint64_t call; /* the key of the caller's strand */
     unsigned marks;
     unsigned number;
-    struct addr caller;
+    bool is_bridged;
+    uint64_t caller; /* these are hashes, and 0 while unknown */
+    uint64_t caller_tag;
     char call_id[];
 };
 
@@ -110,20 +112,29 @@ static struct strand *strand_for(struct sieve *sieve, struct str call_id)
     return strand;
 }
 
-static bool relate(struct sieve *sieve, struct str call_id, struct str legs_call_id, unsigned marks)
+/* Returns the call, or NULL without memory. */
+static struct strand *relate(struct sieve *sieve, struct str call_id, struct str legs_call_id)
 {
     struct strand *strand = strand_for(sieve, call_id);
     struct strand *leg = strand ? strand_for(sieve, legs_call_id) : NULL;
     if (!leg)
-        return false;
+        return NULL;
+    struct strand *call = call_of(sieve, strand);
     leg->call = strand->call;
-    call_of(sieve, strand)->marks |= leg->marks | marks;
-    return true;
+    call->marks |= leg->marks;
+    call->is_bridged |= leg != strand;
+    return call;
 }
 
-bool sieve_expect(struct sieve *sieve, struct str call_id, struct str callee_call_id)
+bool sieve_expect(struct sieve *sieve, struct str call_id, struct str callee_call_id,
+                  struct str caller)
 {
-    return relate(sieve, call_id, callee_call_id.ptr ? callee_call_id : call_id, FITS_ALL);
+    struct strand *call = relate(sieve, call_id, callee_call_id.ptr ? callee_call_id : call_id);
+    if (call) {
+        call->marks = FITS_ALL;
+        call->caller = HASH(sieve->hasher, caller);
+    }
+    return call != NULL;
 }
 
 static bool is_message(const struct trace_record *record)
@@ -138,20 +149,42 @@ static void parse(const struct trace_record *record, struct buf *copy, struct si
     (void)!sip_parse(copy->data, copy->len, msg);
 }
 
+static struct str put_name(struct buf *out, const struct sip_uri *uri)
+{
+    BUF_PUT(out, uri->user, "@", uri->host);
+    return buf_str(out);
+}
+
+/* Both sides of a proxied call have one Call-ID, and may have one host, so it goes by the tags. */
+static bool is_callers_side(const struct sieve *sieve, struct strand *call,
+                            const struct trace_record *record, const struct sip_msg *msg)
+{
+    if (call->is_bridged)
+        return true;
+
+    BUF_LOCAL(name, 512);
+    uint64_t from_tag = HASH(sieve->hasher, msg->from.tag);
+    if (msg->is_request && !msg->to.tag.ptr)
+        call->caller_tag = from_tag;
+    else if (!call->caller_tag)
+        call->caller_tag = HASH(sieve->hasher, put_name(&name, &msg->to.uri)) == call->caller
+                               ? HASH(sieve->hasher, msg->to.tag)
+                               : from_tag;
+    bool is_with_client = msg->is_request == (record->kind == TRACE_RECEIVED);
+    return is_with_client == (from_tag == call->caller_tag);
+}
+
 static void pass_on(struct sieve *sieve, struct strand *strand, const struct trace_record *record,
                     const struct sip_msg *msg)
 {
     struct strand *call = call_of(sieve, strand);
-    struct sifted sifted = {
-        record, is_message(record) ? msg : NULL, str_from(call->call_id), 0, call->number == 0,
-        false};
+    struct sifted sifted = {.record = record,
+                            .msg = is_message(record) ? msg : NULL,
+                            .call_id = str_from(call->call_id),
+                            .is_first = call->number == 0};
     sifted.number = call->number = call->number ? call->number : ++sieve->last_number;
-    if (strand == call && sifted.msg && !call->caller.family)
-        call->caller = record->remote;
-    bool is_same_place = transport_is_stream(record->transport)
-                             ? addr_same_host(&record->remote, &call->caller)
-                             : addr_equal(&record->remote, &call->caller);
-    sifted.is_callers_side = strand == call && is_same_place;
+    sifted.is_callers_side =
+        sifted.msg && strand == call && is_callers_side(sieve, call, record, msg);
     sieve->pass(sieve->owner, &sifted);
 }
 
@@ -191,8 +224,7 @@ static bool keep(struct sieve *sieve, const struct strand *strand, struct str by
 static bool names_user(const struct sip_uri *uri, struct str user)
 {
     BUF_LOCAL(name, 512);
-    BUF_PUT(&name, uri->user, "@", uri->host);
-    return user.ptr && roster_name_fits(buf_str(&name), user);
+    return user.ptr && roster_name_fits(put_name(&name, uri), user);
 }
 
 static void forget_oldest(struct sieve *sieve)
@@ -210,7 +242,7 @@ bool sieve_take(struct sieve *sieve, struct str bytes)
     struct trace_record record = trace_record_read(bytes);
     forget_oldest(sieve);
     if (record.kind == TRACE_LEG)
-        return relate(sieve, record.call_id, record.text, 0);
+        return relate(sieve, record.call_id, record.text) != NULL;
     if (record.kind == TRACE_LOSS) {
         sieve->pass(sieve->owner, &(struct sifted){.record = &record});
         return true;

@@ -29,7 +29,8 @@ struct sieve *sieve_new(const struct trace_filter *filter,
 void sieve_free(struct sieve *sieve);
 
 /* For a call that is in progress, and fits the filter. Each is false without memory. */
-MUST_CHECK bool sieve_expect(struct sieve *sieve, struct str call_id, struct str callee_call_id);
+MUST_CHECK bool sieve_expect(struct sieve *sieve, struct str call_id, struct str callee_call_id,
+                             struct str caller);
 MUST_CHECK bool sieve_take(struct sieve *sieve, struct str record);
 
 #endif

@@ -49,9 +49,10 @@ static bool expect_calls(struct sieve *sieve, const struct trace_filter *filter,
     json_t *answer = access_ask_daemon(database, request, error);
     bool ok = answer != NULL;
     JSON_EACH (call, json_object_get(answer, "calls"))
-        ok = ok && (sieve_expect(sieve, json_member(call, "call_id"),
-                                 json_member(call, "callee_call_id")) ||
-                    FAIL_NO_MEMORY(error));
+        ok =
+            ok && (sieve_expect(sieve, json_member(call, "call_id"),
+                                json_member(call, "callee_call_id"), json_member(call, "caller")) ||
+                   FAIL_NO_MEMORY(error));
     json_decref(answer);
     return ok;
 }
@@ -79,10 +80,18 @@ static bool follow(struct viewing *viewing, struct sieve *sieve, FILE *stream)
     return !viewing->has_failed;
 }
 
+/* As it may be pasted from a message. */
+static struct str without_scheme(struct str user)
+{
+    if (str_starts_with(user, STR("sip:")) || str_starts_with(user, STR("sips:")))
+        str_cut(&user, ':');
+    return user;
+}
+
 static bool view(struct viewing *viewing, const char *database)
 {
     const struct invocation *invocation = viewing->invocation;
-    struct trace_filter filter = {str_from(option_value(invocation, "user", NULL)),
+    struct trace_filter filter = {without_scheme(str_from(option_value(invocation, "user", NULL))),
                                   str_from(option_value(invocation, "peer", NULL)),
                                   str_from(option_value(invocation, "call", NULL))};
     struct sieve *sieve = sieve_new(&filter, show, viewing);
@@ -117,8 +126,9 @@ static enum exit_status trace(const struct invocation *invocation)
 {
     struct viewing viewing = {.invocation = invocation, .pcap_fd = -1, .messages_left = UINT64_MAX};
     const char *count = option_value(invocation, "count", NULL);
-    if (count && !str_to_number(str_from(count), UINT64_MAX, &viewing.messages_left))
-        return command_misused(invocation, "--count needs a number");
+    if (count && (!str_to_number(str_from(count), UINT64_MAX, &viewing.messages_left) ||
+                  viewing.messages_left == 0))
+        return command_misused(invocation, "--count needs a number above 0");
     if (signal(SIGINT, on_interrupt) == SIG_ERR || signal(SIGTERM, on_interrupt) == SIG_ERR)
         return command_fail(&(struct error){"cannot set up signals"});
 
