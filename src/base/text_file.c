@@ -55,12 +55,34 @@ static size_t tidy(struct buf *text)
     return line;
 }
 
-static char *read_as(const char *path, bool may_be_western, size_t *length, struct error *error)
+/* Western text hardly ever has such bytes in a row, so a file with one is damaged UTF-8. */
+static bool has_utf8_character(struct str bytes)
+{
+    size_t awaited = 0;
+    for (size_t i = 0; i < bytes.len; i++) {
+        unsigned char c = (unsigned char)bytes.ptr[i];
+        if ((c & 0xc0) != 0x80 || awaited == 0)
+            awaited = c > 0xf4 ? 0 : (size_t)(c >= 0xc2) + (c >= 0xe0) + (c >= 0xf0);
+        else if (--awaited == 0)
+            return true;
+    }
+    return false;
+}
+
+/* `is_western` is NULL if it may not be. */
+static char *read_as(const char *path, bool *is_western, size_t *length, struct error *error)
 {
     size_t size;
     char *bytes = file_read(path, &size, error);
     if (!bytes)
         return NULL;
+
+    if (str_starts_with((struct str){bytes, size}, STR("PK\3\4")) ||
+        str_starts_with((struct str){bytes, size}, STR("\xd0\xcf\x11\xe0"))) {
+        free(bytes);
+        error_format(error, "%s is an office document; save it as CSV or plain text", path);
+        return NULL;
+    }
 
     size_t room = 3 * size + 1; /* one byte makes at most three */
     struct buf text = {.data = malloc(room), .size = room};
@@ -68,8 +90,9 @@ static char *read_as(const char *path, bool may_be_western, size_t *length, stru
     if (ok) {
         const char *encoding = encoding_of((struct str){bytes, size});
         bool converted = convert(encoding, bytes, size, &text);
-        if (!converted && may_be_western && strcmp(encoding, "UTF-8") == 0)
-            converted = convert("WINDOWS-1252", bytes, size, &text);
+        if (!converted && is_western && strcmp(encoding, "UTF-8") == 0 &&
+            !has_utf8_character((struct str){bytes, size}))
+            converted = *is_western = convert("WINDOWS-1252", bytes, size, &text);
         size_t line = tidy(&text);
         ok = converted || FAIL(error,
                                "%s:%zu: this line is not valid %s; if the file is in a legacy "
@@ -88,10 +111,12 @@ static char *read_as(const char *path, bool may_be_western, size_t *length, stru
 
 char *text_file_read(const char *path, size_t *length, struct error *error)
 {
-    return read_as(path, false, length, error);
+    return read_as(path, NULL, length, error);
 }
 
-char *text_file_read_western(const char *path, size_t *length, struct error *error)
+char *text_file_read_western(const char *path, size_t *length, bool *is_western,
+                             struct error *error)
 {
-    return read_as(path, true, length, error);
+    *is_western = false;
+    return read_as(path, is_western, length, error);
 }

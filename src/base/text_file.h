@@ -9,7 +9,8 @@
  * text for the caller to free, or NULL. */
 char *text_file_read(const char *path, size_t *length, struct error *error);
 
-/* The same, but a file that is not UTF-8 is taken for Windows-1252. */
-char *text_file_read_western(const char *path, size_t *length, struct error *error);
+/* The same, but a file with no UTF-8 in it is taken for Windows-1252. */
+char *text_file_read_western(const char *path, size_t *length, bool *is_western,
+                             struct error *error);
 
 #endif

@@ -120,6 +120,7 @@ static void ship(const struct site *site, const struct user_file *file, struct s
                  struct result *result)
 {
     struct import import = {0};
+    struct progress progress = {"storing", file->count, 0};
     result->ok = true;
     for (size_t first = 0; result->ok && first < file->count; first += IMPORT_BATCH) {
         json_t *request = import_request((uint64_t)getpid(), file->accounts, first, file->count);
@@ -133,8 +134,9 @@ static void ship(const struct site *site, const struct user_file *file, struct s
         }
         json_decref(answer);
         json_decref(request);
-        for (size_t done = first + 1; done <= first + IMPORT_BATCH && done <= file->count; done++)
-            user_file_show_progress("users passed on", done, file->count);
+        if (result->ok)
+            progress_show(&progress,
+                          first + IMPORT_BATCH < file->count ? first + IMPORT_BATCH : file->count);
     }
     import_clear(&import);
 }
@@ -164,7 +166,8 @@ static enum exit_status import(const struct invocation *invocation)
     if (option_is_set(invocation, "json"))
         return command_print_json(
             json_pack("{sIsI}", "added", added, "changed", (json_int_t)result.changed));
-    printf("added %lld, and changed the password of %zu\n", (long long)added, result.changed);
+    printf("imported %zu user%s: %lld added, %zu changed\n", file.count, file.count == 1 ? "" : "s",
+           (long long)added, result.changed);
     return EXIT_OK;
 }
 

@@ -17,7 +17,13 @@ MUST_CHECK bool user_file_read(struct user_file *file, const char *path, const s
 /* "alice@example.com", with or without a scheme. */
 MUST_CHECK bool user_parse(struct str text, struct aor *aor, struct error *error);
 
+struct progress {
+    const char *doing;
+    size_t total;
+    size_t tenths; /* shown so far */
+};
+
 /* On standard error, and only for a long file. */
-void user_file_show_progress(const char *doing, size_t done, size_t total);
+void progress_show(struct progress *progress, size_t done);
 
 #endif

@@ -175,3 +175,15 @@ def test_a_file_that_cannot_be_read_safely_says_why(site, contents, complaint):
     site.write()
     (site.folder / "border.lua").write_bytes(contents)
     assert re.match(complaint, site.command("check").stderr)
+
+
+@pytest.mark.parametrize("first_line, complaint", [
+    ("-- Büro".encode("cp1252"), "limen.lua:1: this line is not valid UTF-8"),
+    ('domain\xa0"example.net"'.encode(), "limen.lua:1: .*no-break spaces"),
+    (b"PK\3\4", "limen: .*limen.lua is an office document"),
+])
+def test_a_site_file_from_a_word_processor_says_why(site, first_line, complaint):
+    site.write()
+    path = site.folder / "limen.lua"
+    path.write_bytes(first_line + b"\n" + path.read_bytes())
+    assert re.match(complaint, site.command("check").stderr)
