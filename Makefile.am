@@ -14,8 +14,16 @@ generated/embedded_files.c: src/embed.sh $(embedded_files) Makefile
 	$(AM_V_GEN)$(MKDIR_P) generated && \
 	$(SHELL) $(srcdir)/src/embed.sh $(srcdir) $(embedded_files) >$@.new && mv $@.new $@
 
-EXTRA_DIST = src/embed.sh $(embedded_files) contrib docs policies tests/unit/test_pattern.lua \
+# `contrib/check tarball` names any file in git that is left out.
+EXTRA_DIST = .ci .clang-format .clang-tidy .flake8 .gitignore .luacheckrc README.md src/embed.sh \
+	contrib db docs lua policies tests/system tests/unit/test_pattern.lua tests/bench/media.py \
 	tests/fuzz/dictionary tests/fuzz/run tests/fuzz/seeds
+
+dist-hook:
+	find $(distdir) -type d ! -perm -200 -exec chmod u+w {} +
+	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
+
+include contrib/install.am
 
 include tests/unit/tests.am
 
