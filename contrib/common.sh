@@ -1,4 +1,4 @@
-# Shared by quickstart and check, which run at the top of the source tree.
+# Shared by quickstart, check and package, which run at the top of the source tree.
 # shellcheck shell=sh
 
 BUILD_PACKAGES="gcc libc6-dev make autoconf automake pkgconf
@@ -44,13 +44,50 @@ install_missing() {
         apt-get install -y -qq --no-install-recommends $missing >/dev/null
 }
 
-# Usage: build NAME [CONFIGURE OPTION]...; the program is then build/NAME/limen.
-build() {
+# Unpacks packages in build/tools. Installing these would enable their services.
+unpack_missing() {
+    command -v dpkg-query >/dev/null || {
+        echo "$*"
+        return
+    }
+    for package; do
+        [ ! -d "build/tools/usr/share/doc/$package" ] || continue
+        say "Unpacking from Debian, in build/tools: $package"
+        download=$(mktemp -d)
+        fetch "$package" "$download" || { as_root apt-get update -qq && fetch "$package" "$download"; }
+        mkdir -p build/tools
+        dpkg-deb --extract "$download"/*.deb build/tools
+        rm -r "$download"
+    done
+}
+
+# Usage: fetch PACKAGE FOLDER
+fetch() {
+    [ "$(id -u)" != 0 ] || chown _apt "$2"
+    (cd "$2" && apt-get download -qq "$1")
+}
+
+# Usage: configure NAME [CONFIGURE OPTION]...; sets $folder, and makes it ready for make.
+configure() {
     folder=build/$1
     shift
     [ ! -f config.status ] || die "the source tree is configured; run 'make distclean' first"
     [ -x configure ] || autoreconf -fi 2>&1 | sed '/installing/d'
     mkdir -p "$folder"
     [ -f "$folder/Makefile" ] || (cd "$folder" && ../../configure --quiet "$@")
+}
+
+# Usage: build NAME [CONFIGURE OPTION]...; the program is then build/NAME/limen.
+build() {
+    configure "$@"
     make -C "$folder" -j"$(nproc)" >/dev/null
+}
+
+# Sets $tarball to a new one.
+make_tarball() {
+    configure dist
+    rm -f build/dist/limen-*.tar.gz
+    make -C build/dist dist >/dev/null
+    # shellcheck disable=SC2034 # for the caller
+    tarball=$(echo build/dist/limen-*.tar.gz)
 }

@@ -248,7 +248,9 @@ def test_the_filter_for_fail2ban(site, tmp_path):
     for text in log, as_in_the_journal:
         (tmp_path / "log").write_text(text)
         found = subprocess.run(
-            ["fail2ban-regex", "-o", "ip", tmp_path / "log", TOP / "contrib/fail2ban/limen.conf"],
+            [TOP / "build/tools/usr/bin/fail2ban-regex", "-o", "ip", tmp_path / "log",
+             TOP / "contrib/fail2ban/limen.conf"],
+            env={"PYTHONPATH": TOP / "build/tools/usr/lib/python3/dist-packages"},
             capture_output=True, text=True, check=True)
         assert found.stdout.split() == [mallory.station.host] * 4 + ["::1"]
 
