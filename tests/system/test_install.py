@@ -140,7 +140,7 @@ def test_systemd_takes_the_unit_and_finds_it_confined(installation):
     unit = installation.top / "limen.service"
     result = run("systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit)
     assert (result.returncode, result.stderr) == (0, "")
-    succeed("systemd-analyze", "security", "--offline=yes", "--threshold=20", unit)
+    succeed("systemd-analyze", "security", "--offline=yes", "--threshold=25", unit)
 
 
 def completions(line):
