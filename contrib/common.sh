@@ -22,7 +22,7 @@ as_root() {
     fi
 }
 
-# Installs the build's packages and the ones given, if any is missing.
+# Installs the build's packages and the ones given, and leaves the new ones in $missing.
 install_missing() {
     if ! command -v dpkg-query >/dev/null; then
         say "This is not Debian, so nothing is installed. Debian's names for what is needed:"
