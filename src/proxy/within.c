@@ -16,12 +16,24 @@ struct relay {
     struct transit *transit;
     struct link from;
     struct link to;
+    struct proxy *proxy;
+    uint64_t trail;
 };
 
 /* A phone that cannot be reached is away. 503 would say that the border is. */
 static struct sip_reply unanswered(const struct link *to, unsigned status)
 {
     return SIP_REPLY(status == 503 && to->party.kind == PARTY_USER ? 480 : status);
+}
+
+/* A BYE that reaches nobody still ends its dialog (RFC 3261 section 15.1.1). */
+static void note_undelivered(struct proxy *proxy, uint64_t trail, const struct sip_msg *request)
+{
+    if (request->method != SIP_BYE)
+        return;
+    struct sip_msg goodbye = {
+        .method = SIP_BYE, .status = 481, .from = request->from, .to = request->to};
+    trail_note(proxy, trail, &goodbye, false);
 }
 
 static void on_response(void *owner, unsigned status, const struct sip_msg *response)
@@ -35,6 +47,8 @@ static void on_response(void *owner, unsigned status, const struct sip_msg *resp
         response ? passage_reply(&back, &scratch) : unanswered(&relay->to, status);
     if (response && sip_is_failure(status))
         referrals_withdraw(relay->router->referrals, server_txn_request(relay->txn));
+    if (!response || status == 408)
+        note_undelivered(relay->proxy, relay->trail, server_txn_request(relay->txn));
     server_txn_respond(relay->txn, &reply);
     if (!sip_is_provisional(status))
         free(relay);
@@ -55,10 +69,12 @@ static struct sip_reply relay(struct proxy *proxy, struct server_txn *txn,
     struct relay *relay = malloc(sizeof *relay);
     if (!relay)
         return SIP_REPLY(500);
-    *relay = (struct relay){proxy->router, txn, NULL, *passage->from, *passage->to};
+    *relay =
+        (struct relay){proxy->router, txn, NULL, *passage->from, *passage->to, proxy, seal->trail};
     relay->transit = transit_start(proxy, passage, request, on_response, relay);
     if (!relay->transit) {
         free(relay);
+        note_undelivered(proxy, seal->trail, passage->msg);
         return unanswered(passage->to, 503);
     }
     transit_leave_trail(relay->transit, seal, false, offered_secure);
