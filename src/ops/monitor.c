@@ -26,6 +26,9 @@ static void reply(struct evhttp_request *request, int status, const char *type)
 {
     if (evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type", type) != 0)
         status = HTTP_INTERNAL;
+    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD) /* libevent 2.1 would send it */
+        (void)evbuffer_drain(body, evbuffer_get_length(body));
     evhttp_send_reply(request, status, NULL, NULL);
 }
 

@@ -38,6 +38,17 @@ static int connect_to(struct str path)
     return -1;
 }
 
+/* sd_watchdog_enabled(3). 0 if there is no watchdog, or it watches another process. */
+static millis watchdog_time(void)
+{
+    uint64_t microseconds, pid;
+    if (!str_to_number(str_from(getenv("WATCHDOG_USEC")), INT64_MAX, &microseconds) ||
+        (str_to_number(str_from(getenv("WATCHDOG_PID")), INT32_MAX, &pid) &&
+         (pid_t)pid != getpid()))
+        return 0;
+    return (millis)microseconds / 1000;
+}
+
 void supervisor_open(struct supervisor *supervisor, struct runtime *runtime)
 {
     struct str path = str_from(getenv("NOTIFY_SOCKET"));
@@ -47,12 +58,10 @@ void supervisor_open(struct supervisor *supervisor, struct runtime *runtime)
     if (fd < 0)
         return;
 
-    uint64_t microseconds;
-    *supervisor = (struct supervisor){.runtime = runtime, .fd = fd};
-    if (str_to_number(str_from(getenv("WATCHDOG_USEC")), INT64_MAX, &microseconds)) {
-        supervisor->heartbeat = (millis)microseconds / 1000 / 3;
+    *supervisor =
+        (struct supervisor){.runtime = runtime, .fd = fd, .heartbeat = watchdog_time() / 3};
+    if (supervisor->heartbeat > 0)
         timer_start(&runtime->timers, &supervisor->timer, 0, on_heartbeat);
-    }
 }
 
 void supervisor_close(struct supervisor *supervisor)
