@@ -1,7 +1,30 @@
 #include "cli/ask.h"
 
+#include <signal.h>
+#include <unistd.h>
+
 #include "config/config.h"
 #include "ops/access.h"
+
+enum {
+    PATIENCE_SECONDS = 10
+};
+
+static void give_up(int number)
+{
+    (void)number;
+    (void)!file_write_all(STDERR_FILENO, STR("limen: the daemon is there, but does not answer\n"));
+    _exit(EXIT_FAILED);
+}
+
+json_t *ask_promptly(const struct invocation *invocation, json_t *request)
+{
+    if (signal(SIGALRM, give_up) != SIG_ERR)
+        alarm(PATIENCE_SECONDS);
+    json_t *answer = ask_daemon(invocation, request);
+    alarm(0);
+    return answer;
+}
 
 json_t *ask_daemon(const struct invocation *invocation, json_t *request)
 {
@@ -16,17 +39,30 @@ json_t *ask_daemon(const struct invocation *invocation, json_t *request)
     return answer;
 }
 
+/* Once nothing more is written to the daemon, `limen calls | head` can end without a complaint. */
+static void heed_closed_pipe(void)
+{
+    (void)signal(SIGPIPE, SIG_DFL);
+}
+
 enum exit_status ask_show(const struct invocation *invocation, json_t *answer, const char *member,
                           void (*print)(const json_t *))
 {
     json_t *shown = member ? json_object_get(answer, member) : answer;
     enum exit_status status = answer ? EXIT_OK : EXIT_FAILED;
+    heed_closed_pipe();
     if (answer && option_is_set(invocation, "json"))
         status = command_print_json(json_incref(shown));
     else if (answer)
         print(shown);
     json_decref(answer);
     return status;
+}
+
+void ask_print_count(const json_t *answer, const char *member, const char *noun)
+{
+    long long count = json_integer_value(json_object_get(answer, member));
+    printf("%s %lld %s%s\n", member, count, noun, count == 1 ? "" : "s");
 }
 
 struct reading {
@@ -55,6 +91,7 @@ bool ask_database(const struct invocation *invocation, struct sql sql,
     struct config *config = config_load_for_database(invocation->site_file, &error);
     struct database *database =
         config ? database_open(config->site->database, DATABASE_MAIN, DATABASE_READ, &error) : NULL;
+    heed_closed_pipe();
     bool ok = database &&
               database_query(database, sql, read_row, &(struct reading){on_row, owner}, &error);
     database_close(database);

@@ -8,6 +8,12 @@
 /* Takes over the request. The answer is the caller's to release; NULL if there is none. */
 json_t *ask_daemon(const struct invocation *invocation, json_t *request);
 
+/* The same for what takes the daemon no time. If it is stuck, this says so and ends the process. */
+json_t *ask_promptly(const struct invocation *invocation, json_t *request);
+
+/* Prints "removed 2 bindings", for the member "removed" and the noun "binding". */
+void ask_print_count(const json_t *answer, const char *member, const char *noun);
+
 /* Prints a member of the answer, or all of it for NULL, as JSON or with `print`; and releases it.
  */
 enum exit_status ask_show(const struct invocation *invocation, json_t *answer, const char *member,

@@ -1,5 +1,5 @@
+#include "base/addr.h"
 #include "cli/ask.h"
-#include "cli/print.h"
 #include "cli/table.h"
 
 static void print_bans(const json_t *rows)
@@ -11,23 +11,26 @@ static void print_bans(const json_t *rows)
 
 static enum exit_status list(const struct invocation *invocation)
 {
-    return ask_show(invocation, ask_daemon(invocation, json_pack("{ss}", "command", "bans")),
+    return ask_show(invocation, ask_promptly(invocation, json_pack("{ss}", "command", "bans")),
                     "bans", print_bans);
 }
 
 static void print_lifting(const json_t *answer)
 {
-    print_members(stdout, answer, "lifted {lifted}\n");
+    ask_print_count(answer, "lifted", "ban");
 }
 
 static enum exit_status lift(const struct invocation *invocation)
 {
     if (option_is_set(invocation, "all") == (invocation->operand_count > 0))
         return command_misused(invocation, "give either a SOURCE or --all");
+    if (invocation->operand_count > 0 &&
+        !addr_parse(str_from(invocation->operands[0]), 0, &(struct addr){0}))
+        return command_misused(invocation, "a source is an IP address");
     json_t *request =
         json_pack("{ssso}", "command", "unban", "source",
                   json_c_text(invocation->operand_count > 0 ? invocation->operands[0] : NULL));
-    return ask_show(invocation, ask_daemon(invocation, request), NULL, print_lifting);
+    return ask_show(invocation, ask_promptly(invocation, request), NULL, print_lifting);
 }
 
 const struct command command_bans = {

@@ -1,15 +1,13 @@
 #include "cli/ask.h"
-#include "cli/print.h"
 #include "cli/table.h"
 #include "sips/security.h"
 
-#define SELECT_BINDINGS                                                                      \
-    "SELECT json_object('aor', aor, 'contact', contact, 'security', security, 'transport', " \
-    "transport,"                                                                             \
-    " 'source', source, 'zone', zone, 'path', path, 'instance', instance, 'user_agent', "    \
-    "user_agent,"                                                                            \
-    " 'expires_at', expires_at) FROM bindings"                                               \
-    " WHERE (?1 IS NULL OR aor = ?1 OR substr(aor, 1, length(?1) + 1) = ?1 || '@')"          \
+#define SELECT_BINDINGS                                                                    \
+    "SELECT json_object('aor', aor, 'contact', contact, 'security', security,"             \
+    " 'transport', transport, 'source', source, 'zone', zone, 'path', path,"               \
+    " 'instance', instance, 'user_agent', user_agent, 'expires_at', expires_at,"           \
+    " 'reg_id', reg_id, 'forwarded', json(iif(forwarded, 'true', 'false'))) FROM bindings" \
+    " WHERE (?1 IS NULL OR aor = ?1 COLLATE NOCASE OR instr(aor, ?1 || '@') = 1)"          \
     " AND (?2 IS NULL OR zone = ?2) AND (?3 IS NULL OR security = ?3) ORDER BY aor LIMIT ?4"
 
 static void print_bindings(const json_t *rows)
@@ -38,7 +36,7 @@ static enum exit_status list(const struct invocation *invocation)
     if (!ask_limit(invocation, "1000", &limit))
         return EXIT_USAGE;
 
-    json_t *sign_of_life = ask_daemon(invocation, json_pack("{ss}", "command", "peers"));
+    json_t *sign_of_life = ask_promptly(invocation, json_pack("{ss}", "command", "peers"));
     json_t *rows = sign_of_life ? json_array() : NULL;
     json_decref(sign_of_life);
     if (!rows ||
@@ -57,15 +55,17 @@ static enum exit_status list(const struct invocation *invocation)
 
 static void print_removal(const json_t *answer)
 {
-    print_members(stdout, answer, "removed {removed}\n");
+    ask_print_count(answer, "removed", "binding");
 }
 
 static enum exit_status remove_binding(const struct invocation *invocation)
 {
+    if (!strchr(invocation->operands[0], '@'))
+        return command_misused(invocation, "an address is like alice@example.com");
     json_t *request = json_pack(
         "{sssoso}", "command", "unbind", "aor", json_c_text(invocation->operands[0]), "contact",
         json_c_text(invocation->operand_count > 1 ? invocation->operands[1] : NULL));
-    return ask_show(invocation, ask_daemon(invocation, request), NULL, print_removal);
+    return ask_show(invocation, ask_promptly(invocation, request), NULL, print_removal);
 }
 
 const struct command command_bindings = {

@@ -1,3 +1,4 @@
+#include <stdlib.h>
 #include <time.h>
 
 #include "base/buf.h"
@@ -16,8 +17,8 @@ static const char *const ended_columns[] = {
 /* The latest that fit, the oldest of them first. */
 #define FROM_ENDED                                                                              \
     ") FROM calls WHERE id IN (SELECT id FROM calls"                                            \
-    " WHERE (?1 IS NULL OR ?1 IN (caller, callee) OR instr(caller, ?1 || '@') = 1 OR "          \
-    "instr(callee, ?1 || '@') = 1)"                                                             \
+    " WHERE (?1 IS NULL OR ?1 COLLATE NOCASE IN (caller, callee)"                               \
+    " OR instr(caller, ?1 || '@') = 1 OR instr(callee, ?1 || '@') = 1)"                         \
     " AND (?2 IS NULL OR ?2 IN (caller_peer, callee_peer))"                                     \
     " AND (?3 IS NULL OR ?3 IN (call_id, callee_call_id, parent_call_id))"                      \
     " AND (?4 IS NULL OR ended_at >= datetime(?4)) AND (?5 IS NULL OR ended_at < datetime(?5))" \
@@ -26,7 +27,7 @@ static const char *const ended_columns[] = {
 static void print_live(const json_t *rows)
 {
     static const struct column columns[] = {{"STATE", "state"},
-                                            {"SECONDS", "seconds"},
+                                            {"SECONDS", "duration"},
                                             {"ROLE", "role"},
                                             {"CALLER", "caller"},
                                             {"SECURITY", "caller_security"},
@@ -50,9 +51,40 @@ static void print_ended(const json_t *rows)
                                             {"CALLEE", "callee"},
                                             {"SECURITY", "callee_security"},
                                             {"CALL-ID", "call_id"},
-                                            {"AUDIO", "audio"},
+                                            {"REMARK", "reason"},
                                             {0}};
+    JSON_EACH (row, rows) {
+        json_t *call = (json_t *)row, *duration = json_object_get(row, "duration");
+        BUF_LOCAL(remark, 4096);
+        struct str reason = json_member(row, "reason"), audio = json_member(row, "audio");
+        BUF_PUT(&remark, reason, reason.len && audio.len ? "; " : "", audio);
+        if (remark.len > 0)
+            json_object_set_new(call, "reason", json_text(buf_str(&remark)));
+        json_real_set(duration, (double)(int64_t)json_real_value(duration));
+    }
     table_print(columns, rows, "No calls.");
+}
+
+static int compare_durations(const void *a, const void *b)
+{
+    json_int_t first = json_integer_value(json_object_get(*(json_t *const *)a, "duration"));
+    json_int_t second = json_integer_value(json_object_get(*(json_t *const *)b, "duration"));
+    return (first < second) - (first > second);
+}
+
+/* The daemon has them in no order. Without memory they stay so. */
+static void put_longest_first(json_t *rows)
+{
+    size_t count = json_array_size(rows);
+    json_t **sorted = count > 1 ? calloc(count, sizeof(json_t *)) : NULL;
+    if (!sorted)
+        return;
+    for (size_t i = 0; i < count; i++)
+        sorted[i] = json_incref(json_array_get(rows, i));
+    qsort(sorted, count, sizeof(json_t *), compare_durations);
+    for (size_t i = 0; i < count; i++)
+        json_array_set_new(rows, i, sorted[i]);
+    free(sorted);
 }
 
 static enum exit_status list_live(const struct invocation *invocation, int64_t limit)
@@ -61,11 +93,12 @@ static enum exit_status list_live(const struct invocation *invocation, int64_t l
                                 "user", json_c_text(option_value(invocation, "user", NULL)), "peer",
                                 json_c_text(option_value(invocation, "peer", NULL)), "call_id",
                                 json_c_text(option_value(invocation, "call", NULL)));
-    json_t *answer = ask_daemon(invocation, request);
+    json_t *answer = ask_promptly(invocation, request);
     json_int_t total = json_integer_value(json_object_get(answer, "total"));
     size_t shown = json_array_size(json_object_get(answer, "calls"));
     if ((json_int_t)shown < total)
         fprintf(stderr, "These are %zu of %lld.\n", shown, (long long)total);
+    put_longest_first(json_object_get(answer, "calls"));
     return ask_show(invocation, answer, "calls", print_live);
 }
 
@@ -108,18 +141,21 @@ static enum exit_status list_ended(const struct invocation *invocation, int64_t 
     return ask_show(invocation, rows, NULL, print_ended);
 }
 
-/* A day, to which the minute or the second may be added, spelt as the database spells it. */
+/* A day, to which the minute or the second may be added, as the database or the log spells it. */
 static bool is_time(const char *text)
 {
     char whole[] = "0000-00-00 00:00:00", again[sizeof whole];
     size_t length = text ? strlen(text) : 0;
+    length -= length > strlen("0000-00-00Z") && text[length - 1] == 'Z';
     if (length != strlen("0000-00-00") && length != strlen("0000-00-00 00:00") &&
         length != strlen(whole))
         return !text;
     memcpy(whole, text, length);
-    struct tm time = {0};
-    return strptime(whole, "%F %T", &time) && strftime(again, sizeof again, "%F %T", &time) &&
-           strcmp(again, whole) == 0;
+    if (whole[strlen("0000-00-00")] == 'T')
+        whole[strlen("0000-00-00")] = ' ';
+    struct tm time = {0}; /* timegm() moves 31 February into March */
+    return strptime(whole, "%F %T", &time) && timegm(&time) != -1 &&
+           strftime(again, sizeof again, "%F %T", &time) && strcmp(again, whole) == 0;
 }
 
 static enum exit_status list(const struct invocation *invocation)
@@ -142,15 +178,14 @@ static enum exit_status list(const struct invocation *invocation)
 
 static void print_hangup(const json_t *answer)
 {
-    (void)answer;
-    puts("ended");
+    ask_print_count(answer, "ended", "call");
 }
 
 static enum exit_status hang_up(const struct invocation *invocation)
 {
     json_t *request =
         json_pack("{ssso}", "command", "hangup", "call_id", json_c_text(invocation->operands[0]));
-    return ask_show(invocation, ask_daemon(invocation, request), NULL, print_hangup);
+    return ask_show(invocation, ask_promptly(invocation, request), NULL, print_hangup);
 }
 
 const struct command command_calls = {
@@ -174,6 +209,7 @@ const struct command command_hangup = {
     .operands = "CALL-ID",
     .fewest_operands = 1,
     .most_operands = 1,
-    .summary = "End a call",
+    .summary = "End a bridged call, or any that is still ringing",
+    .options = {OPTION_JSON},
     .run = hang_up,
 };

@@ -1,46 +1,56 @@
-#include <time.h>
-#include <unistd.h>
-
 #include "cli/ask.h"
-#include "cli/print.h"
 #include "config/config.h"
-#include "ops/control_socket.h"
+#include "ops/access.h"
 
 static void print_outcome(const json_t *answer)
 {
-    print_members(
-        stdout, answer,
-        json_is_true(json_object_get(answer, "draining"))
-            ? "draining; the daemon stops when its calls have ended, of which there are {calls}\n"
-            : "taking calls again\n");
+    long long calls = json_integer_value(json_object_get(answer, "calls"));
+    if (!json_is_true(json_object_get(answer, "draining")))
+        puts("taking calls again");
+    else if (calls == 0)
+        puts("draining: there are no calls, so the daemon stops now");
+    else
+        printf("draining: the daemon stops when %lld call%s ended\n", calls,
+               calls == 1 ? " has" : "s have");
 }
 
-static enum exit_status await_exit(const char *site_file)
+/* The daemon sends its answer, and then an error if the drain is cancelled. Otherwise the stream
+ * ends when the process does. */
+static enum exit_status drain_and_wait(const struct invocation *invocation)
 {
     struct error error;
-    struct config *config = config_load_for_database(site_file, &error);
-    if (!config)
-        return command_fail(&error);
-    fflush(stdout);
-    for (int daemon; (daemon = control_socket_connect(config->site->database)) >= 0;) {
-        close(daemon);
-        nanosleep(&(struct timespec){.tv_nsec = 200000000}, NULL);
-    }
+    struct config *config = config_load_for_database(invocation->site_file, &error);
+    FILE *stream =
+        config ? access_open_stream(config->site->database,
+                                    json_pack("{sssb}", "command", "drain", "wait", true), &error)
+               : NULL;
     config_free(config);
-    return EXIT_OK;
+    if (!stream)
+        return command_fail(&error);
+
+    enum exit_status status = EXIT_OK;
+    for (json_t *answer;
+         status == EXIT_OK && (answer = json_loadf(stream, JSON_DISABLE_EOF_CHECK, NULL));) {
+        struct str failure = json_member(answer, "error");
+        if (failure.ptr)
+            error_format(&error, "%.*s", STR_ARG(failure));
+        status = failure.ptr ? command_fail(&error)
+                             : ask_show(invocation, json_incref(answer), NULL, print_outcome);
+        json_decref(answer);
+        fflush(stdout);
+    }
+    fclose(stream);
+    return status;
 }
 
 static enum exit_status drain(const struct invocation *invocation)
 {
     bool cancels = option_is_set(invocation, "cancel");
-    if (cancels && option_is_set(invocation, "wait"))
-        return command_misused(invocation, "give either --wait or --cancel");
-    json_t *answer =
-        ask_daemon(invocation, json_pack("{sssb}", "command", "drain", "cancel", cancels));
-    enum exit_status status = ask_show(invocation, answer, NULL, print_outcome);
-    return status == EXIT_OK && option_is_set(invocation, "wait")
-               ? await_exit(invocation->site_file)
-               : status;
+    if (option_is_set(invocation, "wait"))
+        return cancels ? command_misused(invocation, "give either --wait or --cancel")
+                       : drain_and_wait(invocation);
+    json_t *request = json_pack("{sssb}", "command", "drain", "cancel", cancels);
+    return ask_show(invocation, ask_promptly(invocation, request), NULL, print_outcome);
 }
 
 const struct command command_drain = {

@@ -16,12 +16,14 @@ static void print_summary(const json_t *status)
     print_members(stdout, json_object_get(status, "calls"),
                   "calls        {answered} answered, {ringing} ringing\n");
     print_members(stdout, json_object_get(status, "totals"),
-                  "ended calls  {answered_calls} answered, {failed_calls} not\n"
+                  "ended calls  {answered_calls} answered, {unanswered_calls} unanswered\n"
                   "downgrades   {downgrades_allowed} allowed, {downgrades_denied} denied\n"
-                  "logins       {failed_logins} failed");
+                  "logins       {failed_logins} failed\n");
     print_members(stdout, status,
-                  ", {bans} banned\nbindings     {bindings}, with {users} users\nconnections  "
-                  "{connections}\n");
+                  "bans         {bans}\n"
+                  "users        {users}\n"
+                  "bindings     {bindings}\n"
+                  "connections  {connections}\n");
     print_members(stdout, json_object_get(status, "media_ports"),
                   "media ports  {in_use} of {total}\n");
     printf("memory       %lld MB\ndatabase     %s\n\n",
@@ -29,18 +31,26 @@ static void print_summary(const json_t *status)
            json_is_true(json_object_get(status, "database_writable")) ? "ok" : "CANNOT BE WRITTEN");
 }
 
+static json_t *describe_certificate(const json_t *zone)
+{
+    long long days = number_in(zone, "certificate_days_left");
+    if (!has_member(zone, "certificate_days_left"))
+        return json_null();
+    return days < 0 ? json_string("EXPIRED")
+                    : json_sprintf("%lld day%s left", days, days == 1 ? "" : "s");
+}
+
 static void print_zones(const json_t *zones)
 {
     static const struct column columns[] = {
-        {"ZONE", "zone"}, {"LISTENS ON", "listen"}, {"CERTIFICATE DAYS LEFT", "days"}, {0}};
+        {"ZONE", "zone"}, {"LISTENS ON", "listen"}, {"CERTIFICATE", "days"}, {0}};
     json_t *rows = json_array();
     JSON_EACH (zone, zones)
         JSON_EACH (listener, json_object_get(zone, "listen")) {
             bool is_tls = str_starts_with(str_from(json_string_value(listener)), STR("tls:"));
             json_array_append_new(
-                rows,
-                json_pack("{sOsOsO?}", "zone", json_object_get(zone, "zone"), "listen", listener,
-                          "days", is_tls ? json_object_get(zone, "certificate_days") : NULL));
+                rows, json_pack("{sOsOso?}", "zone", json_object_get(zone, "zone"), "listen",
+                                listener, "days", is_tls ? describe_certificate(zone) : NULL));
         }
     table_print(columns, rows, "");
     json_decref(rows);
@@ -48,13 +58,10 @@ static void print_zones(const json_t *zones)
 
 static void print_peers(const json_t *peers)
 {
-    static const struct column columns[] = {{"PEER", "peer"},
-                                            {"ZONE", "zone"},
-                                            {"ADDRESS", "address"},
-                                            {"HEALTH", "health"},
-                                            {"REGISTERED", "registered"},
-                                            {"CALLS", "calls"},
-                                            {0}};
+    static const struct column columns[] = {{"PEER", "peer"},       {"ZONE", "zone"},
+                                            {"ADDRESS", "address"}, {"IDENTITY", "identity"},
+                                            {"HEALTH", "health"},   {"REGISTERED", "registered"},
+                                            {"CALLS", "calls"},     {0}};
     table_print(columns, peers, "No peers.");
 }
 
@@ -89,24 +96,31 @@ static void print_status(const json_t *status)
 
 static enum exit_status status(const struct invocation *invocation)
 {
-    return ask_show(invocation, ask_daemon(invocation, json_pack("{ss}", "command", "status")),
+    return ask_show(invocation, ask_promptly(invocation, json_pack("{ss}", "command", "status")),
                     NULL, print_status);
 }
 
-static void keep_only(json_t *rows, const char *key, const char *value)
+static bool fits_option(const struct invocation *invocation, const json_t *peer, const char *name)
 {
-    for (size_t i = json_array_size(rows); value && i-- > 0;)
-        if (!str_equal(json_member(json_array_get(rows, i), key), str_from(value)))
-            json_array_remove(rows, i);
+    const char *asked = option_value(invocation, name, NULL);
+    return !asked || str_equal(json_member(peer, name), str_from(asked));
+}
+
+static bool is_wanted(const struct invocation *invocation, const json_t *peer)
+{
+    struct str health = json_member(peer, "health");
+    return fits_option(invocation, peer, "peer") && fits_option(invocation, peer, "zone") &&
+           (!option_is_set(invocation, "down") || str_equal(health, STR("down")) ||
+            str_equal(health, STR("unresolved")));
 }
 
 static enum exit_status peers(const struct invocation *invocation)
 {
-    json_t *answer = ask_daemon(invocation, json_pack("{ss}", "command", "peers"));
-    keep_only(json_object_get(answer, "peers"), "peer", option_value(invocation, "peer", NULL));
-    keep_only(json_object_get(answer, "peers"), "zone", option_value(invocation, "zone", NULL));
-    keep_only(json_object_get(answer, "peers"), "health",
-              option_is_set(invocation, "down") ? "down" : NULL);
+    json_t *answer = ask_promptly(invocation, json_pack("{ss}", "command", "peers"));
+    json_t *rows = json_object_get(answer, "peers");
+    for (size_t i = json_array_size(rows); i-- > 0;)
+        if (!is_wanted(invocation, json_array_get(rows, i)))
+            json_array_remove(rows, i);
     return ask_show(invocation, answer, "peers", print_peers);
 }
 
@@ -124,7 +138,7 @@ const struct command command_peers = {
     .summary = "List the peers, with their health and calls",
     .options = {{"peer", "NAME", "only this one"},
                 {"zone", "NAME", "only those in this zone"},
-                {"down", NULL, "only those that are down"},
+                {"down", NULL, "only those that are down, or not found in DNS"},
                 OPTION_JSON},
     .run = peers,
 };

@@ -60,7 +60,10 @@ static void reload(const struct order *order)
 
 static void dial(const struct order *order)
 {
-    dialling_start(order->border, order->session, order->request);
+    if (order->border->is_draining)
+        session_fail(order->session, "the daemon is draining, so it takes no new calls");
+    else
+        dialling_start(order->border, order->session, order->request);
 }
 
 static void trace(const struct order *order)
@@ -99,8 +102,8 @@ static void lift_bans(const struct order *order)
         return;
     }
     json_int_t lifted = (json_int_t)bans_lift(order->border->bans, given.ptr ? &source : NULL);
-    log_info(order->border->router.runtime->log, "the operator has lifted %lld bans",
-             (long long)lifted);
+    log_info(order->border->router.runtime->log, "the operator has lifted %lld ban%s",
+             (long long)lifted, lifted == 1 ? "" : "s");
     session_answer(order->session, json_pack("{sI}", "lifted", lifted));
 }
 
@@ -110,7 +113,7 @@ static void hang_up(const struct order *order)
     struct str call_id = json_member(order->request, "call_id");
     if (call_id.len > 0 ? roster_hang_up(order->border, call_id, &error)
                         : FAIL(&error, "a call needs its Call-ID"))
-        session_answer(order->session, json_object());
+        session_answer(order->session, json_pack("{si}", "ended", 1));
     else
         session_fail(order->session, error.text);
 }
@@ -118,6 +121,7 @@ static void hang_up(const struct order *order)
 struct unbinding {
     struct location_update update;
     struct session *session;
+    struct log *log;
     json_t *request;
     json_int_t removed;
 };
@@ -140,6 +144,9 @@ static void on_unbound(struct location_update *update, enum update_outcome outco
 {
     (void)bindings;
     struct unbinding *unbinding = CONTAINER_OF(update, struct unbinding, update);
+    if (outcome == UPDATE_STORED)
+        log_info(unbinding->log, "the operator has removed %lld of the bindings of %.*s",
+                 (long long)unbinding->removed, STR_ARG(json_member(unbinding->request, "aor")));
     if (outcome == UPDATE_STORED)
         session_answer(unbinding->session, json_pack("{sI}", "removed", unbinding->removed));
     else
@@ -164,6 +171,7 @@ static void unbind(const struct order *order)
     }
     *unbinding = (struct unbinding){{.edit = remove_bindings, .done = on_unbound},
                                     order->session,
+                                    order->border->router.runtime->log,
                                     json_incref((json_t *)order->request),
                                     0};
     location_update(&order->border->location, &aor, &unbinding->update);
@@ -186,6 +194,47 @@ static void on_drain_look(struct timer *timer)
         timer_start(&running->loop->runtime->timers, timer, DRAIN_LOOK, on_drain_look);
 }
 
+struct waiter {
+    struct waiter *next;
+    struct commands *commands;
+    struct session *session;
+};
+
+static void forget_waiter(void *owner)
+{
+    struct waiter *waiter = owner, **at = &waiter->commands->waiters;
+    while (*at != waiter)
+        at = &(*at)->next;
+    *at = waiter->next;
+    free(waiter);
+}
+
+/* Takes over the answer. */
+static void add_waiter(struct commands *commands, struct session *session, json_t *answer)
+{
+    char line[128];
+    size_t length = answer ? json_dumpb(answer, line, sizeof line, JSON_COMPACT) : 0;
+    json_decref(answer);
+    struct waiter *waiter = length > 0 && length <= sizeof line ? malloc(sizeof *waiter) : NULL;
+    if (!waiter) {
+        session_fail(session, "out of memory");
+        return;
+    }
+    *waiter = (struct waiter){commands->waiters, commands, session};
+    commands->waiters = waiter;
+    if (session_begin_stream(session, forget_waiter, waiter))
+        (void)!session_push(session, (struct str){line, length});
+    else
+        forget_waiter(waiter);
+}
+
+static void cancel_drain(struct commands *commands)
+{
+    timer_stop(&commands->drain);
+    for (; commands->waiters; forget_waiter(commands->waiters))
+        session_fail(commands->waiters->session, "the drain has been cancelled");
+}
+
 static void drain(const struct order *order)
 {
     struct border *border = order->border;
@@ -197,9 +246,14 @@ static void drain(const struct order *order)
     if (border->is_draining)
         on_drain_look(&commands->drain);
     else
-        timer_stop(&commands->drain);
-    session_answer(order->session, json_pack("{sbsI}", "draining", border->is_draining, "calls",
-                                             (json_int_t)calls_left(border)));
+        cancel_drain(commands);
+
+    json_t *answer = json_pack("{sbsI}", "draining", border->is_draining, "calls",
+                               (json_int_t)calls_left(border));
+    if (border->is_draining && json_is_true(json_object_get(order->request, "wait")))
+        add_waiter(commands, order->session, answer);
+    else
+        session_answer(order->session, answer);
 }
 
 void commands_handle(void *owner, struct session *session, const json_t *request)
@@ -237,5 +291,7 @@ void commands_handle(void *owner, struct session *session, const json_t *request
 void commands_stop(struct commands *commands)
 {
     timer_stop(&commands->drain);
+    for (; commands->waiters; forget_waiter(commands->waiters))
+        session_outlast(commands->waiters->session);
     import_clear(&commands->import);
 }

@@ -16,6 +16,7 @@ struct commands {
     struct import import;
     struct timer drain;
     unsigned idle_looks;
+    struct waiter *waiters; /* for the end of the drain */
 };
 
 /* A command_handler. */

@@ -4,6 +4,7 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/listener.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -92,6 +93,12 @@ bool session_push(struct session *session, struct str bytes)
 {
     return evbuffer_get_length(bufferevent_get_output(session->stream)) < LONGEST_BACKLOG &&
            bufferevent_write(session->stream, bytes.ptr, bytes.len) == 0;
+}
+
+/* The copy is never closed. Without one, the client hears of the end a moment early. */
+void session_outlast(struct session *session)
+{
+    (void)fcntl(bufferevent_getfd(session->stream), F_DUPFD_CLOEXEC, 0);
 }
 
 static void on_readable(struct bufferevent *stream, void *argument)

@@ -31,4 +31,7 @@ MUST_CHECK bool session_begin_stream(struct session *session, void (*gone)(void 
 /* False, with nothing sent, if the reader is far behind. */
 bool session_push(struct session *session, struct str bytes);
 
+/* When shutting down: its client is to see the connection close only as the process ends. */
+void session_outlast(struct session *session);
+
 #endif

@@ -23,7 +23,7 @@ static const struct plain plain_series[] = {
     {"calls", "Calls in progress.", "{state=\"answered\"}", "calls", "answered"},
     {"calls", NULL, "{state=\"ringing\"}", "calls", "ringing"},
     {"calls_ended_total", "Calls that have ended.", "{outcome=\"answered\"}", "totals", "answered_calls"},
-    {"calls_ended_total", NULL, "{outcome=\"failed\"}", "totals", "failed_calls"},
+    {"calls_ended_total", NULL, "{outcome=\"unanswered\"}", "totals", "unanswered_calls"},
     {"requests_total", "SIP requests received.", "", "totals", "requests"},
     {"downgrades_total", "Decisions of on.downgrade.", "{verdict=\"allow\"}", "totals", "downgrades_allowed"},
     {"downgrades_total", NULL, "{verdict=\"deny\"}", "totals", "downgrades_denied"},
@@ -106,7 +106,7 @@ static bool read_count(const json_t *trouble, json_int_t *value)
 
 static bool read_validity(const json_t *zone, json_int_t *value)
 {
-    bool has_one = read_member(zone, "certificate_days", value);
+    bool has_one = read_member(zone, "certificate_days_left", value);
     *value *= SECONDS_A_DAY;
     return has_one;
 }
@@ -122,11 +122,20 @@ static const struct family families[] = {
 };
 /* clang-format on */
 
+/* Half a character would make Prometheus refuse the whole page. */
+static struct str shortened(struct str text)
+{
+    size_t length = LINE_SIZE / 8;
+    while (length < text.len && (text.ptr[length] & 0xc0) == 0x80)
+        length--;
+    return str_head(text, length);
+}
+
 static void put_labels(struct buf *out, const struct family *family, const json_t *item)
 {
     for (const char *const *label = family->labels; *label; label++) {
         BUF_PUT(out, label == family->labels ? "{" : ",", *label, "=\"");
-        struct str value = str_head(json_member(item, *label), LINE_SIZE / 8);
+        struct str value = shortened(json_member(item, *label));
         for (size_t i = 0; i < value.len; i++)
             BUF_PUT(out, value.ptr[i] == '"' || value.ptr[i] == '\\' ? "\\" : "",
                     value.ptr[i] == '\n' ? STR("\\n") : ((struct str){&value.ptr[i], 1}));

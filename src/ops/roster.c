@@ -59,7 +59,8 @@ static bool fits(const struct listing *listing, const struct glimpse *call)
             roster_name_fits(history->callee, listing->user)) &&
            (!listing->peer.ptr || str_equal(history->caller_peer, listing->peer) ||
             str_equal(history->callee_peer, listing->peer)) &&
-           (!listing->call_id.ptr || has_call_id(call, listing->call_id));
+           (!listing->call_id.ptr || has_call_id(call, listing->call_id) ||
+            str_equal(history->parent_call_id, listing->call_id));
 }
 
 static void add(struct listing *listing, struct glimpse call, const char *role, bool has_callee)
@@ -69,16 +70,17 @@ static void add(struct listing *listing, struct glimpse call, const char *role, 
         return;
     millis age = listing->now - (history->answered_at ? history->answered_at : history->started_at);
     /* clang-format off */
-    json_t *row = json_pack("{so so ss ss so so so so sI ss ss ss? ss? ss? so}",
+    json_t *row = json_pack("{so so so ss ss so so so so sI ss ss ss? ss? ss? so}",
         "call_id", json_text(history->call_id),
         "callee_call_id", json_text(call.callee_call_id),
+        "parent_call_id", json_text(history->parent_call_id),
         "state", history->answered_at ? "answered" : "ringing",
         "role", role,
         "caller", json_text(history->caller),
         "callee", json_text(history->callee),
         "caller_peer", json_text(history->caller_peer),
         "callee_peer", json_text(history->callee_peer),
-        "seconds", (json_int_t)(age > 0 ? age / 1000 : 0),
+        "duration", (json_int_t)(age > 0 ? age / 1000 : 0),
         "floor", security_floor_name(call.floor),
         "caller_security", security_name(call.hops[0]),
         "callee_security", has_callee ? security_name(call.hops[1]) : NULL,

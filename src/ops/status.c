@@ -86,7 +86,7 @@ static json_t *describe_zones(const struct site *site)
                 listeners = with(listeners, json_string(listener_text(&site->listeners[i]).text));
         list =
             with(list, json_pack("{sososo}", "zone", json_c_text(zone->name), "listen", listeners,
-                                 "certificate_days",
+                                 "certificate_days_left",
                                  zone->tls ? json_integer(tls_days_left(zone->tls)) : json_null()));
     }
     return list;
@@ -118,7 +118,7 @@ static json_t *describe_totals(const struct border *border)
     return json_pack("{sI sI sI sI sI sI}",
         "requests", (json_int_t)totals->requests,
         "answered_calls", (json_int_t)totals->answered_calls,
-        "failed_calls", (json_int_t)totals->failed_calls,
+        "unanswered_calls", (json_int_t)totals->failed_calls,
         "downgrades_allowed", (json_int_t)totals->downgrades_allowed,
         "downgrades_denied", (json_int_t)totals->downgrades_denied,
         "failed_logins", (json_int_t)border->failed_logins);
