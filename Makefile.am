@@ -42,6 +42,10 @@ include tests/bench/bench.am
 annotationsdir = $(pkgdatadir)/annotations
 dist_annotations_DATA = lua/annotations/limen.lua
 
+queriesdir = $(docdir)/queries
+dist_queries_DATA = db/queries/answer_rate.sql db/queries/downgraded.sql \
+	db/queries/reachable_by_sips.sql db/queries/registered.sql
+
 dist_man_MANS = man/limen.8 man/limen.lua.5 man/limen-policy.5 man/limen-db.5
 
 # For contrib/check, which runs clang-tidy from the top of the source tree.
