@@ -4,6 +4,8 @@
 #include <srtp2/srtp.h>
 #include <stdlib.h>
 
+#include "media/primitives.h"
+
 /* libsrtp keeps state for each SSRC, and to forget one would be to use its keystream again. */
 enum {
     MOST_SOURCES = 512,
@@ -27,7 +29,7 @@ struct cipher {
 
 bool ciphers_start(void)
 {
-    return srtp_init() == srtp_err_status_ok;
+    return srtp_init() == srtp_err_status_ok && primitives_install();
 }
 
 void ciphers_stop(void)

@@ -9,7 +9,7 @@
 
 enum {
     MOST_EVENTS = 128,
-    GATHERING_MICROSECONDS = 1000
+    GATHERING_MICROSECONDS = 1500
 };
 
 struct worker {
