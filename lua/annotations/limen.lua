@@ -94,6 +94,26 @@ function retention(periods) end
 ---@param user string
 function run_as(user) end
 
+---Serves /metrics and /health over HTTP.
+---@param address string such as "127.0.0.1:9464"
+function metrics(address) end
+
+---@class HepSettings
+---@field address string the collector, such as "10.0.0.9:9060"
+---@field id integer? of this capture agent; 0 by default
+---@field password string?
+
+---Copies SIP messages to a collector such as Homer.
+---@param settings HepSettings
+function hep(settings) end
+
+---@class LogSettings
+---@field format "text"|"json"? "text" by default
+---@field calls boolean? a line at the end of each call; true by default
+
+---@param settings LogSettings
+function log(settings) end
+
 ---@class DialectSettings
 ---@field like DialectName? gives the other keys; "rfc5630" by default
 ---@field sips boolean? it knows the sips scheme

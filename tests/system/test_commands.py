@@ -5,11 +5,12 @@ import re
 import socket
 import sqlite3
 import stat
+import urllib.request
 
 import pytest
 
 from harness.agent import connect
-from harness.site import HEAD, limen
+from harness.site import HEAD, TOP, limen
 
 ZONE = 'zone "outside" { listen = "udp:$outside:5060" }\n'
 
@@ -24,6 +25,53 @@ def test_help_and_version():
     assert re.fullmatch(r"limen \d+\.\d+\.\d+\n", limen("--version").stdout)
     assert "user add" in limen("--help").stdout
     assert "--password-stdin" in limen("user", "add", "--help").stdout
+
+
+def manual_entries():
+    """What limen(8) says of each command, by the command's words."""
+    commands = (TOP / "man/limen.8").read_text().split(".Sh COMMANDS")[1].split("\n.Sh ")[0]
+    entries = {}
+    for entry in commands.split("\n.It Cm ")[1:]:
+        name = re.match(r"[a-z]+( [a-z]+)?", entry)[0]
+        entries[name] = entries.get(name, "") + entry.split(".Ss ")[0] + "\n"
+    return entries
+
+
+def test_the_manual_has_exactly_the_commands_and_their_options():
+    entries = manual_entries()
+    assert set(entries) == set(re.findall(r"(?m)^  ([a-z]+(?: [a-z]+)?) ", limen("--help").stdout))
+    for name, entry in entries.items():
+        options = re.findall(r"(?m)^  --([a-z-]+)", limen(*name.split(), "--help").stdout)
+        assert set(options) == set(re.findall(r"(?:Fl|[,|]) -([a-z-]+)", entry)), name
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        return set(value) | keys_in(list(value.values()))
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+def test_the_manual_has_every_json_key_of_the_live_commands(site, pbx, alice):
+    alice.register()
+    connect(alice, pbx, "sip:4001@example.com")
+    entries = manual_entries()
+    entries["status"] += entries["peers"]
+    for name in "status", "bindings", "calls", "peers", "bans lift --all", "drain --cancel":
+        keys = keys_in(json.loads(site.command(*name.split(), "--json").stdout))
+        literals = re.findall(r"(?m)^\.(?:It )?Li (.*)", entries[name.split(" --")[0]])
+        assert keys and not keys - set(" ".join(literals).split()), name
+
+
+def test_the_manual_has_exactly_the_metrics_and_every_trouble(site):
+    site.start(head=HEAD + 'metrics "$inside:9464"\n')
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://{site.hosts['inside']}:9464/metrics") as response:
+        served = response.read().decode()
+    manual = (TOP / "man/limen.8").read_text()
+    assert set(re.findall(r"# TYPE (\w+)", served)) == set(re.findall(r"limen_\w+", manual))
+    manual += (TOP / "man/limen.lua.5").read_text()
+    for trouble in re.findall(r'trouble="(\w+)"', served):
+        assert re.search(rf"(?m)^\.It (Li|Cm) {trouble}\b", manual), trouble
 
 
 @pytest.mark.parametrize("arguments", [

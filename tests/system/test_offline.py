@@ -314,6 +314,7 @@ def test_the_manual_and_the_annotations_cover_the_language(site):
     source = "".join(path.read_text() for path in (TOP / "lua").glob("*.lua"))
     facts = re.findall(r"^  (\w+) = \{\s+kind =", source, re.M)
     declared = re.findall(r"^(?:function )?(?:site\.)?(?:api|edits)\.(\w+)", source, re.M)
+    declared += re.findall(r"(\w+) = ", source.partition("local once = {")[2].split("}")[0])
     declared += re.findall(r"(\w+) = true", source.partition("of_decision = {")[2].split("\n}")[0])
     functions = built(set(declared), "{0}()") + ["registered", "dns", "flow"]
     assert len(facts) > 30 and len(functions) > 15
@@ -325,3 +326,15 @@ def test_the_manual_and_the_annotations_cover_the_language(site):
     for name in functions:
         assert re.search(rf"^\.It .*\b{name}\b", manual, re.M), name
         assert re.search(rf"^(function )?{name}\b", annotations, re.M), name
+
+
+@pytest.mark.parametrize("table", ['zone "z"', 'peer "p"', "tls", "media", "limits", "retention",
+                                   "hep", "log", "numbering", "signing"])
+def test_the_manual_and_the_annotations_cover_the_settings(site, table):
+    site.write(head=table + " { zzzzzz = 1 }\n")
+    keys = re.search("the choices are (.*)", site.command("check").stderr)[1].split(", ")
+    manual = (TOP / "man/limen.lua.5").read_text()
+    annotations = (TOP / "lua/annotations/limen.lua").read_text()
+    for key in keys:
+        assert re.search(rf"^\.It .*(Cm|,) {key}\b", manual, re.M), key
+        assert re.search(rf"@field {key} |[{{,] {key}: ", annotations), key
