@@ -16,6 +16,7 @@ stds.limen = {
 files["lua/defaults.lua"] = { std = "+limen" }
 files["lua/init"] = { std = "+limen" }
 files["policies"] = { std = "+limen" }
+files["docs/sites"] = { std = "+limen" }
 
 -- It only declares, so nothing in it is used.
 files["lua/annotations"] = { allow_defined_top = true, unused_args = false, ignore = { "131" } }
