@@ -38,7 +38,8 @@ local withheld = {
 -- Any other name may be taken, so that a helper which a later version adds breaks no site.
 local declarations = {
   domain = true, database = true, tls = true, zone = true, peer = true, policy = true, on = true,
-  numbering = true, name_servers = true, signing = true, test = true,
+  numbering = true, name_servers = true, signing = true, test = true, media = true, limits = true,
+  retention = true, run_as = true, metrics = true, hep = true, log = true, cluster = true,
 }
 
 local function undefined(name, provided, own)

@@ -13,7 +13,8 @@
 enum {
     LINE_SIZE = 2048,
     LONGEST_CALL_ID = 256,
-    GATHERING_NANOSECONDS = 10000000,
+    PAUSE_NANOSECONDS = 10000000,
+    BUSY_BYTES = 1024,
     BACKLOG_SIZE = 256 * 1024
 };
 
@@ -46,6 +47,13 @@ static struct str take_waiting(struct log *log, size_t *lost_lines)
     return lines;
 }
 
+/* Waking costs more than writing, so a busy log gathers for longer, unless it could fill up. */
+static void pause_after(size_t written)
+{
+    bool is_busy = written >= BUSY_BYTES && written < BACKLOG_SIZE / 16;
+    nanosleep(&(struct timespec){.tv_nsec = (is_busy ? 5L : 1L) * PAUSE_NANOSECONDS}, NULL);
+}
+
 static void *run_writer(void *argument)
 {
     struct log *log = argument;
@@ -53,8 +61,7 @@ static void *run_writer(void *argument)
     for (struct str lines; (lines = take_waiting(log, &lost_lines)).len > 0;) {
         if (file_write_all(log->fd, lines) && lost_lines > 0)
             log_warning(log, "%zu log lines were lost: their reader is too slow", lost_lines);
-        nanosleep(&(struct timespec){.tv_nsec = GATHERING_NANOSECONDS},
-                  NULL); /* so that a busy log is woken seldom */
+        pause_after(lines.len);
     }
     return NULL;
 }

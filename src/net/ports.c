@@ -6,13 +6,14 @@
 
 #include "net/connection.h"
 #include "net/connections.h"
+#include "net/outbox.h"
 #include "net/socket.h"
 #include "net/strain.h"
 #include "net/stun.h"
 
 enum {
     DATAGRAMS_AT_ONCE = 16,
-    ACCEPTS_AT_ONCE = 16
+    ACCEPTS_AT_ONCE = 2 /* each costs as much as a call does, and calls wait meanwhile */
 };
 #define ACCEPT_PAUSE SECONDS(1)
 
@@ -21,6 +22,7 @@ struct port {
     const struct listener *listener;
     int fd;
     struct event *watch;
+    struct outbox *outbox; /* on UDP */
     struct timer pause;
     struct strain strain;
 };
@@ -46,13 +48,13 @@ static struct ports *ports_of(struct wire *wire)
     return CONTAINER_OF(wire, struct ports, wire);
 }
 
-/* A full buffer is loss like any other, and retransmission mends it. */
+/* Only a request has another way to try if it cannot be sent. */
 static bool send_datagram(const struct port *port, const struct addr *remote, struct str bytes)
 {
-    struct sockaddr_storage address;
-    socklen_t length = addr_to_sockaddr(remote, &address);
-    return sendto(port->fd, bytes.ptr, bytes.len, 0, (struct sockaddr *)&address, length) >= 0 ||
-           errno == EAGAIN || errno == ENOBUFS;
+    if (!str_starts_with(bytes, STR("SIP/")))
+        return outbox_send(port->outbox, remote, bytes);
+    outbox_post(port->outbox, remote, bytes);
+    return true;
 }
 
 static bool transmit(struct wire *wire, const struct flow *flow, struct str bytes)
@@ -101,7 +103,7 @@ static void deliver_datagram(const struct port *port, struct datagram *datagram,
 
     BUF_LOCAL(answer, STUN_ANSWER_SIZE);
     if (stun_put_answer(&answer, (struct str){datagram->bytes, length}, &flow.remote)) {
-        send_datagram(port, &flow.remote, buf_str(&answer));
+        outbox_post(port->outbox, &flow.remote, buf_str(&answer));
         return;
     }
 
@@ -183,7 +185,8 @@ static bool open_port(struct ports *ports, const struct listener *listener, stru
     *port = (struct port){.ports = ports, .listener = listener, .fd = fd};
     port->watch =
         loop_watch(ports->loop, fd, EV_READ, is_stream ? on_connections : on_datagrams, port);
-    return port->watch || FAIL_NO_MEMORY(error);
+    port->outbox = is_stream ? NULL : outbox_new(ports->loop, fd);
+    return (port->watch && (is_stream || port->outbox)) || FAIL_NO_MEMORY(error);
 }
 
 struct ports *ports_open(struct loop *loop, const struct listener *listeners, size_t count,
@@ -213,6 +216,7 @@ void ports_close(struct ports *ports)
     for (size_t i = 0; i < ports->count; i++) {
         timer_stop(&ports->all[i].pause);
         loop_unwatch(ports->all[i].watch);
+        outbox_free(ports->all[i].outbox);
         close(ports->all[i].fd);
     }
     free(ports);

@@ -15,14 +15,15 @@ enum {
     BUSY_MILLIS = 2000,
     CACHED_STATEMENTS = 32,
     MOST_COLUMNS = 32,
-    CHECKPOINT_PAGES = 1000,
+    CHECKPOINT_PAGES = 4000,
     HELD_UP_PAGES = 4000,
     LARGEST_EXAMINED = 256 << 20, /* bytes: about a second's reading */
 };
 
 /* synchronous=FULL is what makes a commit outlast a power cut. */
-#define WRITER_SETTINGS \
-    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=16777216"
+#define WRITER_SETTINGS                                                                     \
+    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=33554432;" \
+    " PRAGMA cache_size=-32768"
 
 static const char *const migration_folders[DATABASE_KIND_COUNT] = {
     [DATABASE_MAIN] = "db/limen/",
