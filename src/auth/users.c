@@ -15,10 +15,10 @@ bool account_set_password(struct account *account, struct str password)
     return ok;
 }
 
-bool users_init(struct users *users, struct hasher *hasher)
+bool users_init(struct users *users)
 {
-    users->hasher = hasher;
-    return table_init(&users->by_aor);
+    users->hasher = hasher_new();
+    return users->hasher && table_init(&users->by_aor);
 }
 
 static void free_user(struct table_node *node)
@@ -29,6 +29,7 @@ static void free_user(struct table_node *node)
 void users_destroy(struct users *users)
 {
     table_destroy(&users->by_aor, free_user);
+    hasher_free(users->hasher);
 }
 
 static struct user *find(const struct users *users, const struct aor *aor)

@@ -24,14 +24,14 @@ struct user {
 };
 
 struct users {
-    struct hasher *hasher; /* borrowed */
+    struct hasher *hasher; /* its own, so that another thread can load it */
     struct table by_aor;
 };
 
 /* Fills in the secrets for the account's address, whose domain is the realm. */
 MUST_CHECK bool account_set_password(struct account *account, struct str password);
 
-MUST_CHECK bool users_init(struct users *users, struct hasher *hasher);
+MUST_CHECK bool users_init(struct users *users);
 void users_destroy(struct users *users);
 
 MUST_CHECK bool users_load(struct users *users, struct database *secrets, struct error *error);

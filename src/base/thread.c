@@ -1,5 +1,6 @@
 #include "base/thread.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -21,4 +22,32 @@ void thread_give_way(void)
 {
     (void)setpriority(PRIO_PROCESS, (id_t)gettid(), getpriority(PRIO_PROCESS, 0) + NICENESS);
     (void)sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+}
+
+struct outcome {
+    struct job job;
+    bool has_succeeded;
+    struct error error;
+};
+
+static void *do_job(void *argument)
+{
+    struct outcome *outcome = argument;
+    outcome->has_succeeded = outcome->job.run(outcome->job.argument, &outcome->error);
+    return NULL;
+}
+
+bool thread_do_both(struct job first, struct job second, struct error *error)
+{
+    pthread_t thread;
+    struct outcome other = {.job = second};
+    bool has_thread = pthread_create(&thread, NULL, do_job, &other) == 0;
+    bool has_succeeded = first.run(first.argument, error);
+    if (has_thread)
+        pthread_join(thread, NULL);
+    else
+        do_job(&other);
+    if (has_succeeded && !other.has_succeeded)
+        *error = other.error;
+    return has_succeeded && other.has_succeeded;
 }

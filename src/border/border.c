@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/thread.h"
 #include "border/admit.h"
 #include "border/extent.h"
 #include "config/succeed.h"
@@ -71,16 +72,16 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                                      .engine = border->engine,
                                      .wire = wire};
     trunks_init(&border->trunks, &border->router, &border->agent);
-    bool is_whole =
-        b2bua_init(&border->b2bua, &border->router, &border->agent) &&
-        proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
-        border->throttle && border->bans && border->engine &&
-        txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
-        table_init(&border->agent.legs) && users_init(&border->users, runtime->hasher) &&
-        authenticator_init(&border->authenticator, runtime, &border->users) &&
-        location_init(&border->location, runtime, store) &&
-        dns_cache_init(&border->names, runtime, dns) && quotas_init(&border->quotas, runtime) &&
-        referrals_init(&border->referrals, runtime);
+    bool is_whole = b2bua_init(&border->b2bua, &border->router, &border->agent) &&
+                    proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
+                    border->throttle && border->bans && border->engine &&
+                    txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
+                    table_init(&border->agent.legs) && users_init(&border->users) &&
+                    authenticator_init(&border->authenticator, runtime, &border->users) &&
+                    location_init(&border->location, runtime, store) &&
+                    dns_cache_init(&border->names, runtime, dns) &&
+                    quotas_init(&border->quotas, runtime) &&
+                    referrals_init(&border->referrals, runtime);
     runtime->on_clock_step = on_clock_step;
     runtime->owner = border;
     border->location.keep_alive = keep_alive_send;
@@ -91,12 +92,18 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
     return is_whole;
 }
 
-static bool load(struct border *border, struct store *store, struct error *error)
+static bool load_secrets(void *argument, struct error *error)
 {
-    struct database *secrets = store_database(store, DATABASE_SECRETS);
+    struct border *border = argument;
+    struct database *secrets = store_database(border->router.store, DATABASE_SECRETS);
     return users_load(&border->users, secrets, error) &&
-           sealer_load(border->sealer, secrets, error) &&
-           location_load(&border->location, router_site(&border->router), error);
+           sealer_load(border->sealer, secrets, error);
+}
+
+static bool load_bindings(void *argument, struct error *error)
+{
+    struct border *border = argument;
+    return location_load(&border->location, router_site(&border->router), error);
 }
 
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
@@ -105,7 +112,8 @@ struct border *border_new(struct runtime *runtime, struct config *config, struct
     struct border *border = calloc(1, sizeof *border);
     if (((border && assemble(border, runtime, config, store, wire, dns)) ||
          FAIL_NO_MEMORY(error)) &&
-        (!store || load(border, store, error)))
+        (!store || thread_do_both((struct job){load_bindings, border},
+                                  (struct job){load_secrets, border}, error)))
         return border;
     border_free(border);
     return NULL;

@@ -64,7 +64,7 @@ static bool stand_in_open(struct stand_in *own, struct store *store, struct erro
 {
     *own = (struct stand_in){.runtime = runtime_new(NULL),
                              .accounts = {store, &own->users, &own->location}};
-    return ((own->runtime && users_init(&own->users, own->runtime->hasher) &&
+    return ((own->runtime && users_init(&own->users) &&
              location_init(&own->location, own->runtime, store)) ||
             FAIL_NO_MEMORY(error)) &&
            users_load(&own->users, store_database(store, DATABASE_SECRETS), error);

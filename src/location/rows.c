@@ -64,10 +64,10 @@ struct change *rows_change_shift(int64_t seconds)
     return change;
 }
 
-#define SELECT_BINDINGS                                                                     \
-    "SELECT aor, position, contact, params, security, transport || ':' || source,"          \
-    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq,"  \
-    " expires, forwarded, reg_id, keep_alive FROM binding WHERE expires > ? ORDER BY aor, " \
+#define SELECT_BINDINGS                                                                    \
+    "SELECT aor, position, contact, params, security, transport || ':' || source,"         \
+    " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq," \
+    " expires, forwarded, reg_id, keep_alive FROM binding ORDER BY aor, "                  \
     "position"
 
 /* clang-format off */
@@ -82,6 +82,8 @@ struct loading {
     binding_handler *on_binding;
     void *owner;
     struct change *removals;
+    int64_t now;
+    bool has_expired;
 };
 
 static bool read_flow(const struct site *site, const struct sql_value row[], struct flow *flow)
@@ -99,6 +101,10 @@ static bool read_flow(const struct site *site, const struct sql_value row[], str
 static bool load_row(void *owner, const struct sql_value row[], struct error *error)
 {
     struct loading *loading = owner;
+    if (row[EXPIRES].number <= loading->now) {
+        loading->has_expired = true;
+        return true;
+    }
     struct aor aor;
     struct binding binding = {
         .is_behind_proxy = row[PROXIED].number != 0,
@@ -127,15 +133,16 @@ static bool load_row(void *owner, const struct sql_value row[], struct error *er
 bool rows_load(struct database *database, const struct site *site, int64_t now,
                binding_handler *on_binding, void *owner, struct error *error)
 {
-    struct loading loading = {site, on_binding, owner, change_new(DATABASE_MAIN)};
-    bool ok = (loading.removals || FAIL_NO_MEMORY(error)) &&
-              database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error) &&
-              database_run(database, SQL("DELETE FROM binding WHERE expires <= ?", SQL_NUMBER(now)),
-                           error) &&
-              database_query(database, SQL(SELECT_BINDINGS, SQL_NUMBER(now)), load_row, &loading,
-                             error) &&
-              change_apply(loading.removals, database, error) &&
-              database_run(database, SQL_PLAIN("COMMIT"), error);
+    struct loading loading = {site, on_binding, owner, change_new(DATABASE_MAIN), now, false};
+    bool ok =
+        (loading.removals || FAIL_NO_MEMORY(error)) &&
+        database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error) &&
+        database_query(database, SQL_PLAIN(SELECT_BINDINGS), load_row, &loading, error) &&
+        (!loading.has_expired ||
+         database_run(database, SQL("DELETE FROM binding WHERE expires <= ?", SQL_NUMBER(now)),
+                      error)) &&
+        change_apply(loading.removals, database, error) &&
+        database_run(database, SQL_PLAIN("COMMIT"), error);
     database_roll_back(database);
     change_free(loading.removals);
     return ok;
@@ -144,7 +151,6 @@ bool rows_load(struct database *database, const struct site *site, int64_t now,
 bool rows_read(struct database *database, const struct site *site, int64_t now,
                binding_handler *on_binding, void *owner, struct error *error)
 {
-    struct loading loading = {site, on_binding, owner, NULL};
-    return database_query(database, SQL(SELECT_BINDINGS, SQL_NUMBER(now)), load_row, &loading,
-                          error);
+    struct loading loading = {site, on_binding, owner, NULL, now, false};
+    return database_query(database, SQL_PLAIN(SELECT_BINDINGS), load_row, &loading, error);
 }

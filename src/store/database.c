@@ -21,9 +21,8 @@ enum {
 };
 
 /* synchronous=FULL is what makes a commit outlast a power cut. */
-#define WRITER_SETTINGS                                                                     \
-    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=33554432;" \
-    " PRAGMA cache_size=-32768"
+#define WRITER_SETTINGS \
+    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=33554432"
 
 static const char *const migration_folders[DATABASE_KIND_COUNT] = {
     [DATABASE_MAIN] = "db/limen/",
@@ -271,7 +270,9 @@ static bool connect_file(struct database *database, enum database_kind kind,
     if (sqlite3_file_control(database->sqlite, NULL, SQLITE_FCNTL_PERSIST_WAL, &keep_journal))
         return fail(database, error);
     sqlite3_wal_hook(database->sqlite, checkpoint, database);
-    return run_script(database, WRITER_SETTINGS, error) && migrate(database, kind, version, error);
+    return run_script(database, WRITER_SETTINGS, error) &&
+           (kind != DATABASE_MAIN || run_script(database, "PRAGMA cache_size=-32768", error)) &&
+           migrate(database, kind, version, error);
 }
 
 bool database_path(const char *main_path, enum database_kind kind, struct path *path,

@@ -10,6 +10,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/thread.h"
+
 enum {
     MOST_WAITING = 400000 /* statements */,
     RETRY_SECONDS = 1
@@ -266,11 +268,21 @@ static bool take_lock(struct store *store, const char *path, bool *is_taken, str
                 *is_taken ? "another limen is using this directory" : strerror(errno));
 }
 
+static bool examine_main(void *path, struct error *error)
+{
+    return database_examine(path, DATABASE_MAIN, error);
+}
+
+static bool examine_secrets(void *path, struct error *error)
+{
+    return database_examine(path, DATABASE_SECRETS, error);
+}
+
 static bool start(struct store *store, const char *path, struct error *error)
 {
-    for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++)
-        if (!database_examine(path, kind, error))
-            return false;
+    if (!thread_do_both((struct job){examine_main, (void *)path},
+                        (struct job){examine_secrets, (void *)path}, error))
+        return false;
     for (enum database_kind kind = 0; kind < DATABASE_KIND_COUNT; kind++) {
         store->databases[kind] = database_open(path, kind, DATABASE_WRITE, error);
         if (!store->databases[kind])

@@ -132,7 +132,8 @@ def test_a_certificate_near_its_end(site):
     ('on.request "r" { when = { auth_user = "alice" }, deny() }', 'like "alice@example.com"'),
     ('on.failure "r" { when = { status = "5xx" }, stop() }', 'status can never be "5xx"'),
     ('on.send "r" { ' + 'set_user "1", ' * 65 + "}", "at most 64 edits"),
-    ("zone = {}", "a declaration has no ="),
+    *((f"{name} = {{}}", "a declaration has no =")
+      for name in "zone media limits retention run_as metrics hep log cluster".split()),
     ('numbering { country = 49 }', "digits in quotes"),
     ('lookup "none.csv"', "cannot read none.csv"),
 ])
