@@ -15,14 +15,14 @@ enum {
     BUSY_MILLIS = 2000,
     CACHED_STATEMENTS = 32,
     MOST_COLUMNS = 32,
-    CHECKPOINT_PAGES = 4000,
+    CHECKPOINT_PAGES = 3500,
     HELD_UP_PAGES = 4000,
     LARGEST_EXAMINED = 256 << 20, /* bytes: about a second's reading */
 };
 
 /* synchronous=FULL is what makes a commit outlast a power cut. */
 #define WRITER_SETTINGS \
-    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=33554432"
+    "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=16777216"
 
 static const char *const migration_folders[DATABASE_KIND_COUNT] = {
     [DATABASE_MAIN] = "db/limen/",
@@ -271,7 +271,7 @@ static bool connect_file(struct database *database, enum database_kind kind,
         return fail(database, error);
     sqlite3_wal_hook(database->sqlite, checkpoint, database);
     return run_script(database, WRITER_SETTINGS, error) &&
-           (kind != DATABASE_MAIN || run_script(database, "PRAGMA cache_size=-32768", error)) &&
+           (kind != DATABASE_MAIN || run_script(database, "PRAGMA cache_size=-8192", error)) &&
            migrate(database, kind, version, error);
 }
 
