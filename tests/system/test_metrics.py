@@ -1,5 +1,7 @@
 """/metrics and /health, and what systemd is told."""
+import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -65,6 +67,21 @@ def test_metrics_and_health(site):
     shown(site, "drain")
     assert fetch(site, "/health") == (503, "draining\n")
     assert samples(fetch(site, "/metrics")[1])["draining"] == 1
+
+
+def test_the_manual_names_every_series_and_every_key_of_the_status(site):
+    def keys(value):
+        if isinstance(value, dict):
+            return set(value) | keys(list(value.values()))
+        return set().union(*map(keys, value)) if isinstance(value, list) else set()
+
+    site.peer("pbx")
+    site.start(head=METRICS)
+    manual = (TOP / "man/limen.8").read_text()
+    series = re.findall(r"^# TYPE (\w+)", fetch(site, "/metrics")[1], re.MULTILINE)
+    assert set(series) == set(re.findall(r"\blimen_\w+", manual))
+    literals = re.findall(r"\w+", " ".join(re.findall(r"^\.(?:It )?Li (.*)", manual, re.MULTILINE)))
+    assert keys(json.loads(site.command("status", "--json").stdout)) <= set(literals)
 
 
 def test_they_are_off_until_given_an_address(site):
