@@ -2,8 +2,10 @@
 
 #include <errno.h>
 #include <event2/buffer.h>
+#include <event2/bufferevent.h>
 #include <event2/http.h>
 #include <event2/listener.h>
+#include <linux/tcp.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -13,18 +15,80 @@
 
 enum {
     LONGEST_HEAD = 8192,
-    PATIENCE_SECONDS = 10,
-    PAUSE_SECONDS = 1
+    MOST_SEGMENTS = 8, /* of one request */
+    PATIENCE_SECONDS = 5,
+    PAUSE_SECONDS = 1,
+    FULL_ALLOWANCE = 32
 };
 
+/* Its clients must not take the descriptors that calls need, and libevent 2.1 neither caps its
+ * connections nor tells of the end of one that asked for nothing. So each spends from an allowance,
+ * which comes back when an answer has gone, or else slowly; and none can last long. */
 struct monitor {
     const struct running *running;
     struct evhttp *http;
+    struct evconnlistener *listener;
+    unsigned allowance;
+    struct timer refill;
 };
 
-static void reply(struct evhttp_request *request, int status, const char *type)
+static void on_refill(struct timer *timer);
+
+static void set_allowance(struct monitor *monitor, unsigned allowance)
 {
-    if (evhttp_add_header(evhttp_request_get_output_headers(request), "Content-Type", type) != 0)
+    monitor->allowance = allowance < FULL_ALLOWANCE ? allowance : FULL_ALLOWANCE;
+    if (!monitor->listener)
+        return;
+    (void)(allowance ? evconnlistener_enable : evconnlistener_disable)(monitor->listener);
+    if (allowance < FULL_ALLOWANCE && !timer_is_running(&monitor->refill))
+        timer_start(&monitor->running->loop->runtime->timers, &monitor->refill,
+                    SECONDS(PAUSE_SECONDS), on_refill);
+}
+
+static void on_refill(struct timer *timer)
+{
+    struct monitor *monitor = CONTAINER_OF(timer, struct monitor, refill);
+    set_allowance(monitor, monitor->allowance + 1);
+}
+
+static void on_answer_gone(struct evhttp_connection *connection, void *argument)
+{
+    (void)connection;
+    struct monitor *monitor = argument;
+    set_allowance(monitor, monitor->allowance + 1);
+}
+
+/* Each segment starts libevent's patience anew. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream)
+{
+    (void)input;
+    struct tcp_info info = {0};
+    socklen_t size = sizeof info;
+    int fd = bufferevent_getfd(stream);
+    if (change->n_added > 0 && getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+        info.tcpi_data_segs_in > MOST_SEGMENTS)
+        shutdown(fd, SHUT_RDWR);
+}
+
+static struct bufferevent *on_connection(struct event_base *base, void *argument)
+{
+    struct monitor *monitor = argument;
+    set_allowance(monitor, monitor->allowance ? monitor->allowance - 1 : 0);
+    struct bufferevent *stream = bufferevent_socket_new(base, -1, 0);
+    if (stream) {
+        bufferevent_setwatermark(stream, EV_READ, 0, 2 * LONGEST_HEAD);
+        (void)evbuffer_add_cb(bufferevent_get_input(stream), on_input, stream);
+    }
+    return stream;
+}
+
+static void reply(struct monitor *monitor, struct evhttp_request *request, int status,
+                  const char *type)
+{
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_answer_gone, monitor);
+    if (evhttp_add_header(headers, "Connection", "close") != 0 ||
+        evhttp_add_header(headers, "Content-Type", type) != 0)
         status = HTTP_INTERNAL;
     struct evbuffer *body = evhttp_request_get_output_buffer(request);
     if (evhttp_request_get_command(request) == EVHTTP_REQ_HEAD) /* libevent 2.1 would send it */
@@ -38,7 +102,7 @@ static void on_metrics(struct evhttp_request *request, void *argument)
     runtime_read_clocks(running->loop->runtime);
     json_t *status = status_describe(running);
     if (status && metrics_write(evhttp_request_get_output_buffer(request), status))
-        reply(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+        reply(argument, request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
     else
         evhttp_send_error(request, HTTP_INTERNAL, NULL);
     json_decref(status);
@@ -53,7 +117,7 @@ static void on_health(struct evhttp_request *request, void *argument)
                               : NULL;
     bool has_body = evbuffer_add_printf(evhttp_request_get_output_buffer(request), "%s\n",
                                         ailment ? ailment : "ok") > 0;
-    reply(request, ailment || !has_body ? HTTP_SERVUNAVAIL : HTTP_OK, "text/plain");
+    reply(argument, request, ailment || !has_body ? HTTP_SERVUNAVAIL : HTTP_OK, "text/plain");
 }
 
 static void resume_accepting(evutil_socket_t fd, short what, void *listener)
@@ -79,7 +143,9 @@ static bool serve(struct monitor *monitor, int fd)
         close(fd);
         return false;
     }
-    evconnlistener_set_error_cb(evhttp_bound_socket_get_listener(bound), on_accept_failed);
+    monitor->listener = evhttp_bound_socket_get_listener(bound);
+    evconnlistener_set_error_cb(monitor->listener, on_accept_failed);
+    evhttp_set_bevcb(http, on_connection, monitor);
     evhttp_set_allowed_methods(http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
     evhttp_set_max_headers_size(http, LONGEST_HEAD);
     evhttp_set_max_body_size(http, 0);
@@ -93,7 +159,8 @@ struct monitor *monitor_open(struct loop *loop, const struct site *site,
 {
     struct monitor *monitor = malloc(sizeof *monitor);
     if (monitor)
-        *monitor = (struct monitor){running, evhttp_new(loop->base)};
+        *monitor = (struct monitor){
+            .running = running, .http = evhttp_new(loop->base), .allowance = FULL_ALLOWANCE};
     bool ok = (monitor && monitor->http) || FAIL_NO_MEMORY(error);
     int fd = ok ? socket_listen(&site->metrics) : -1;
     ok = ok && (fd >= 0 || FAIL(error, "%s: cannot listen for metrics: %s",
@@ -106,7 +173,11 @@ struct monitor *monitor_open(struct loop *loop, const struct site *site,
 
 void monitor_close(struct monitor *monitor)
 {
-    if (monitor && monitor->http)
+    if (!monitor)
+        return;
+    monitor->listener = NULL;
+    timer_stop(&monitor->refill);
+    if (monitor->http)
         evhttp_free(monitor->http);
     free(monitor);
 }

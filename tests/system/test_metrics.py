@@ -1,4 +1,5 @@
 """/metrics and /health, and what systemd is told."""
+import contextlib
 import json
 import os
 import re
@@ -116,3 +117,31 @@ def test_systemd_is_told(site, monkeypatch, name, settings, beats):
             assert beats and state == b"WATCHDOG=1"
         assert site.process.wait() == 0
         site.process = None
+
+
+def test_clients_of_the_metrics_cannot_take_descriptors_or_memory(site):
+    site.start(head=METRICS)
+    address = site.hosts["inside"], 9464
+    for _ in range(40):  # more than the allowance, which each answer gives back
+        assert fetch(site, "/health") == (200, "ok\n")
+
+    with socket.create_connection(address, PATIENCE) as greedy:
+        greedy.sendall(b"GET /health HTTP/1.1\r\nHost: x\r\n\r\n" * 3)
+        assert greedy.makefile("rb").read().count(b"200 OK") == 1
+
+    with socket.create_connection(address, PATIENCE) as slow, pytest.raises(ConnectionError):
+        slow.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for _ in range(100):
+            slow.sendall(b"G")
+            shown(site, "status")
+
+    def descriptors():
+        for _ in range(3):  # each is a turn of the loop, in which it could accept them all
+            shown(site, "status")
+        return len(os.listdir(f"/proc/{site.process.child.pid}/fd"))
+
+    before = descriptors()
+    with contextlib.ExitStack() as idle:
+        for _ in range(200):
+            idle.enter_context(socket.create_connection(address, PATIENCE))
+        assert 20 < descriptors() - before < 50
