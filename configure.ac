@@ -29,7 +29,7 @@ AC_DEFUN([LIMEN_NEED], [
   DEPS_LIBS="$DEPS_LIBS `$PKG_CONFIG --libs "$limen_module"`"
 ])
 
-LIMEN_NEED([OpenSSL 3], [libssl-dev], [openssl >= 3.0])
+LIMEN_NEED([OpenSSL 3.0.3], [libssl-dev], [openssl >= 3.0.3])
 LIMEN_NEED([Lua 5.4], [liblua5.4-dev], [lua5.4], [lua >= 5.4 lua < 5.5])
 LIMEN_NEED([libevent 2.1], [libevent-dev], [libevent_openssl >= 2.1])
 LIMEN_NEED([SQLite], [libsqlite3-dev], [sqlite3 >= 3.38])

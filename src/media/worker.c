@@ -28,23 +28,30 @@ static int64_t microseconds_now(void)
 }
 
 /* One read for each event: a second packet is seldom there, and if it is, the event comes again.
- * Waking costs more than a packet does, so a busy worker lets a few gather. */
+ * False when it is time to stop. */
+static bool serve_until_empty(struct worker *worker)
+{
+    struct epoll_event events[MOST_EVENTS];
+    int count = epoll_wait(worker->epoll_fd, events, MOST_EVENTS, -1);
+    for (; count > 0; count = epoll_wait(worker->epoll_fd, events, MOST_EVENTS, 0)) {
+        worker->packet.arrived = microseconds_now();
+        for (int i = 0; i < count; i++) {
+            if (!events[i].data.ptr)
+                return false;
+            channel_serve(events[i].data.ptr, &worker->packet);
+        }
+    }
+    return true;
+}
+
+/* Waking costs more than a packet does, so a busy worker lets a few gather. */
 static void *serve(void *argument)
 {
     struct worker *worker = argument;
-    struct epoll_event events[MOST_EVENTS];
-    for (;;) {
-        int count = epoll_wait(worker->epoll_fd, events, MOST_EVENTS, -1);
-        int64_t since_last = microseconds_now() - worker->packet.arrived;
-        worker->packet.arrived += since_last;
-        for (int i = 0; i < count; i++) {
-            if (!events[i].data.ptr)
-                return NULL;
-            channel_serve(events[i].data.ptr, &worker->packet);
-        }
-        if (count < MOST_EVENTS && since_last < 2 * GATHERING_MICROSECONDS)
+    for (int64_t before = 0; serve_until_empty(worker); before = worker->packet.arrived)
+        if (worker->packet.arrived - before < 2L * GATHERING_MICROSECONDS)
             nanosleep(&(struct timespec){.tv_nsec = GATHERING_MICROSECONDS * 1000L}, NULL);
-    }
+    return NULL;
 }
 
 static bool watch(const struct worker *worker, int fd, struct inlet *inlet)

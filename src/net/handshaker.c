@@ -19,6 +19,7 @@ struct handshake {
     struct list node;
     handshake_handler *handler; /* NULL once it is abandoned */
     void *owner;
+    _Atomic bool is_abandoned; /* the threads read it */
 
     /* The threads', one at a time, until it is among the finished */
     struct list finished;
@@ -50,7 +51,9 @@ static bool await(const struct handshaker *handshaker, struct handshake *handsha
 
 static void step(struct handshaker *handshaker, struct handshake *handshake)
 {
-    int status = SSL_get_error(handshake->session, SSL_accept(handshake->session));
+    int status = handshake->is_abandoned
+                     ? SSL_ERROR_SYSCALL
+                     : SSL_get_error(handshake->session, SSL_accept(handshake->session));
     ERR_clear_error();
     if ((status == SSL_ERROR_WANT_READ || status == SSL_ERROR_WANT_WRITE) &&
         await(handshaker, handshake, EPOLL_CTL_MOD,
@@ -145,6 +148,7 @@ struct handshake *handshake_begin(struct handshaker *handshaker, int fd, SSL *se
 void handshake_abandon(struct handshake *handshake)
 {
     handshake->handler = NULL;
+    handshake->is_abandoned = true; /* or a ClientHello that waits would still be answered */
     shutdown(handshake->fd, SHUT_RDWR);
 }
 

@@ -18,6 +18,7 @@ enum trait {
     HAS_OPTION_TAG,
     IS_DENIED_IDENTITY,
     HAS_DECLINED_SRTP,
+    IS_ANCHORED,
     TRAIT_COUNT,
     TRAITS_SIZE = (TRAIT_COUNT + 3) / 4,
 };
@@ -41,6 +42,7 @@ void link_put_bytes(struct buf *out, const struct link *link)
         [HAS_OPTION_TAG] = link->spelling.has_option_tag,
         [IS_DENIED_IDENTITY] = link->is_denied_identity,
         [HAS_DECLINED_SRTP] = link->has_declined_srtp,
+        [IS_ANCHORED] = link->is_anchored,
     };
     uint64_t bits = 0;
     for (enum trait trait = 0; trait < TRAIT_COUNT; trait++)
@@ -76,7 +78,8 @@ bool link_take_bytes(struct str *rest, const struct site *site, struct link *lin
         .spelling = {trait_in(bits, SPELLS_SIPS), trait_in(bits, WRITES_TLS),
                      trait_in(bits, HAS_OPTION_TAG)},
         .is_denied_identity = trait_in(bits, IS_DENIED_IDENTITY),
-        .has_declined_srtp = trait_in(bits, HAS_DECLINED_SRTP)};
+        .has_declined_srtp = trait_in(bits, HAS_DECLINED_SRTP),
+        .is_anchored = trait_in(bits, IS_ANCHORED)};
     if (!str_copy(bytes_take_text(rest), link->party.peer, sizeof link->party.peer) ||
         !str_copy(bytes_take_text(rest), link->party.user.text, sizeof link->party.user.text))
         return false;

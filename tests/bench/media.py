@@ -4,13 +4,15 @@ packet costs in each, and then whether Limen loses any under many calls.
     make -C build/plain tests/bench/rtp_load tests/bench/rtp_floor
     python3 tests/bench/media.py build/plain/limen
 
-Each round starts each relay afresh, in turn. With SRTP the callers have 80-bit tags and the callees
-32-bit ones, or else rtpengine would pass the keys on and leave the packets as they are.
+Each round starts each relay afresh, in turn, and one that loses a packet does not count. With SRTP
+the callers have 80-bit tags and the callees 32-bit ones, or else rtpengine would pass the keys on
+and leave the packets as they are.
 """
 import argparse
 import base64
 import collections
 import contextlib
+import math
 import os
 import pathlib
 import re
@@ -226,7 +228,8 @@ def compare(options):
         for (media, relay), rounds in results.items():
             rounds.append(measure(options, relay, options.calls, media == "SRTP"))
 
-    medians = {key: statistics.median(each.micros for each in results[key]) for key in results}
+    medians = {key: statistics.median([run.micros for run in rounds if not run.lost] or [math.nan])
+               for key, rounds in results.items()}
     print(f"{options.calls} calls\nmedia  relay      CPU us/packet  to rtpengine   lost  rounds")
     for (media, relay), rounds in results.items():
         median = medians[media, relay]

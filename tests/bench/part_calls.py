@@ -4,11 +4,11 @@ import contextlib
 import time
 
 import traffic
-from servers import Floor, Kamailio, Limen
+from servers import Failure, Floor, Kamailio, Limen
 from table import Samples, difference, progress, ratio
 
 PROBE_STEP = 1.08  # the search for the highest rate stops when it is known to within this
-BACK_OFF = 0.88  # after a rate that could not be confirmed
+BACK_OFF = 0.88  # the step between the long runs
 
 
 def _cpu_after_linger(server):
@@ -69,14 +69,17 @@ def _probe(options, kind):
 
 
 def _confirm(options, kind, rate):
+    """Steps up from the guess until a call is lost, or down until none is."""
+    best, has_lost = None, False
     for _ in range(options.confirm_tries):
-        if rate < 1:
+        if not 1 <= rate <= options.most_rate or best and has_lost:
             break
         result = _offer(options, kind, rate, options.confirm_seconds, 4000)
         if result.is_clean:
-            return min(rate, round(result.offered_rate))
-        rate = int(rate * BACK_OFF)
-    return None
+            best = min(rate, round(result.offered_rate))
+        has_lost |= not result.is_clean
+        rate = int(rate / BACK_OFF if result.is_clean else rate * BACK_OFF)
+    return best
 
 
 def rate(options, table):
@@ -98,43 +101,46 @@ def time_calls(samples, name, server, options):
 
 
 def add_delay_rows(table, samples, work, limen, floor, kamailio=None):
+    base = samples.median(floor, "p50")
     for key in "p50", "p99":
-        base = samples.median(floor, key)
         table.add(f"added delay {work}, {key}, us", difference(samples.median(limen, key), base),
-                  difference(samples.median(kamailio, key), base) if kamailio else "", base,
-                  target=("<", 1000) if key == "p99" else None)
-    note = "the forwarder's delay is the whole of it, and the others' is what they add to that"
+                  difference(samples.median(kamailio, key), base) if kamailio else "",
+                  samples.median(floor, key), target=("<", 1000) if key == "p99" else None)
+    note = "the forwarder's delay is the whole of it, and the others' is less its median"
     if note not in table.notes:
         table.notes.append(note)
 
 
 def _time_while_busy(samples, limen, options):
-    """Registrations fill the write-ahead log, so that it is checkpointed. Returns the reloads."""
-    reloads = 0
-    with traffic.registrations(limen, rate=options.call_rate // 2, users=options.users,
-                               seconds=options.seconds), \
-         traffic.calls(limen, rate=options.call_rate, seconds=options.seconds) as load:
+    """Registrations fill the write-ahead log, so that it is checkpointed. Returns how many reloads
+    and checkpoints there were."""
+    reloads, before = 0, limen.checkpoints()
+    pace = {"rate": options.call_rate, "seconds": 2 * options.seconds}
+    with traffic.registrations(limen, users=options.users, **pace) as phones, \
+         traffic.calls(limen, **pace) as load:
         while load.is_running():
             limen.reload()
             reloads += 1
             time.sleep(0.5)
-        result = load.finish()
+        result, registered = load.finish(), phones.finish()
+    checkpoints = limen.checkpoints() - before
+    if not registered.is_clean or not (checkpoints or options.quick):
+        raise Failure(f"{checkpoints} checkpoints; registrations: {registered}")
     samples.add("Limen, busy", result, p50=result.p50_us, p99=result.p99_us, longest=result.max_us)
-    return reloads
+    return reloads, checkpoints
 
 
 def delay(options, table):
     """added delay per message, also while reloading and checkpointing"""
     samples = Samples()
-    reloads = checkpoints = 0
+    upsets = []
     with Limen(options).populate(options.users) as limen, Kamailio(options) as kamailio, \
          Floor(options) as floor:
         for _ in range(options.rounds):
             for server in limen, kamailio, floor:
                 time_calls(samples, server.name, server, options)
-            before = limen.checkpoints()
-            reloads += _time_while_busy(samples, limen, options)
-            checkpoints += limen.checkpoints() - before
+            upsets.append(_time_while_busy(samples, limen, options))
+    reloads, checkpoints = map(sum, zip(*upsets))
     add_delay_rows(table, samples, f"at {options.call_rate:,} calls/s", "Limen", "forwarder",
                    "Kamailio")
     add_delay_rows(table, samples, f"with {reloads} reloads, {checkpoints} checkpoints",

@@ -34,7 +34,7 @@ SIZES = {  # the default, the value under --quick, and the meaning
     "cpu-seconds": (10.0, 0.5, "cpu: of a run"),
     "probe-seconds": (3.0, 0.3, "rate: of a probe"),
     "confirm-seconds": (60.0, 1.0, "rate: of the run that confirms it"),
-    "confirm-tries": (5, 2, "rate: such runs, each slower than the last, until one loses nothing"),
+    "confirm-tries": (5, 2, "rate: the most such runs"),
     "most-rate": (100000, 200, "rate: the highest that is tried"),
     "held-calls": (100000, 200, "held: calls"),
     "held-rate": (4000, 400, "held: calls set up a second"),

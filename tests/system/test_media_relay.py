@@ -1,4 +1,8 @@
 """Where the relay listens and sends, whom it hears, and how it follows a call that changes."""
+import pathlib
+import re
+import signal
+
 import pytest
 
 from harness.agent import Dialog
@@ -370,3 +374,24 @@ def test_an_attended_transfer_is_anchored_if_either_call_was(border, site, direc
         assert party.heard.id == earlier.id and party.heard.version >= earlier.version + is_changed
     talk(alice, carol)
     assert border.pairs_in_use() == 2
+
+
+def test_a_burst_on_one_stream_crosses_without_a_pause_for_each_packet(border, site):
+    def sleeps():
+        return sum(int(re.search(r"^voluntary_ctxt_switches:\s*(\d+)", path.read_text(), re.M)[1])
+                   for path in pathlib.Path(f"/proc/{daemon.pid}/task").glob("*/status"))
+
+    alice, bob = border.pair()
+    alice.call(bob)
+    talk(alice, bob)
+    daemon = site.process.child
+    before = sleeps()
+    daemon.send_signal(signal.SIGSTOP)
+    try:
+        for _ in range(100):
+            alice.audio.send()
+    finally:
+        daemon.send_signal(signal.SIGCONT)
+    for _ in range(100):
+        bob.audio.receive()
+    assert sleeps() - before < 60
