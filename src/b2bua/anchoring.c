@@ -71,7 +71,7 @@ bool anchoring_even_out(struct call *call)
         if (!session->anchor)
             return false;
         legs[i]->link.is_anchored = true;
-        session->anchor->terms.requires |= legs[i]->link.guard.media.needs_srtp;
+        session->anchor->terms.demands |= legs[i]->link.guard.media.needs_srtp;
     }
     return true;
 }

@@ -144,7 +144,7 @@ static struct sip_reply vet_offer(struct branch *branch, struct session *session
     session_destroy(&callers);
 
     const struct anchor *anchor = session->anchor;
-    branch->has_offered_srtp_freely = anchor && anchor->terms.prefers && !anchor->terms.requires &&
+    branch->has_offered_srtp_freely = anchor && anchor->terms.prefers && !anchor->terms.demands &&
                                       !anchor->terms.refuses && anchor->advice.newly_secure;
     return refusal;
 }

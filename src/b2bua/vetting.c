@@ -42,9 +42,10 @@ static struct sip_reply refusal_of(const struct sdp *offer, struct srtp_terms te
 {
     struct plan at_best = plan_for_answer((struct srtp_terms){0}, offer);
     struct secrecy possible = plan_secrecy(&at_best, offer);
-    if (streams_of(&possible) && (terms.requires || terms.refuses))
-    return terms.requires ? SIP_REPLY_BECAUSE(488, "SRTP Is Required")
-                          : SIP_REPLY_BECAUSE(488, "SRTP Is Turned Off");
+    if (streams_of(&possible) && terms.demands)
+        return SIP_REPLY_BECAUSE(488, "SRTP Is Required");
+    if (streams_of(&possible) && terms.refuses)
+        return SIP_REPLY_BECAUSE(488, "SRTP Is Turned Off");
     return secrecy_of(offer, STR_NONE).insists
                ? SIP_REPLY_BECAUSE(488, "No SRTP Key That Can Be Used")
                : SIP_REPLY_BECAUSE(488, "No Stream That Can Be Relayed");

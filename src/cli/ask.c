@@ -13,7 +13,8 @@ enum {
 static void give_up(int number)
 {
     (void)number;
-    (void)!file_write_all(STDERR_FILENO, STR("limen: the daemon is there, but does not answer\n"));
+    static const char complaint[] = "limen: the daemon is there, but does not answer\n";
+    (void)!write(STDERR_FILENO, complaint, sizeof complaint - 1);
     _exit(EXIT_FAILED);
 }
 

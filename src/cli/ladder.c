@@ -89,11 +89,11 @@ static void put_arrow(struct buf *out, const struct sifted *sifted)
     char shaft = sifted->record->transport == TRANSPORT_TLS ? '=' : '-';
     bool points_right = sifted->is_callers_side == (sifted->record->kind == TRACE_RECEIVED);
     size_t room = ARROW_WIDTH - label.len - strlen("<  >");
-    buf_put_char(out, points_right ? shaft : '<');
+    buf_put_char(out, (char)(points_right ? shaft : '<'));
     put_repeated(out, shaft, room / 2);
     BUF_PUT(out, " ", buf_str(&label), " ");
     put_repeated(out, shaft, room - room / 2);
-    buf_put_char(out, points_right ? '>' : shaft);
+    buf_put_char(out, (char)(points_right ? '>' : shaft));
 }
 
 static void print_text(struct str text)

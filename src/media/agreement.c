@@ -82,9 +82,9 @@ static enum handling handling_of_answer(struct srtp_terms terms, const struct sd
         return terms.refuses ? HANDLING_NONE : HANDLING_END_TO_END;
     if (offered->protection == PROTECTION_SDES)
         return can_be_secure ? HANDLING_SDES : HANDLING_NONE;
-    if (can_be_secure && (terms.requires || terms.prefers))
+    if (can_be_secure && (terms.demands || terms.prefers))
         return HANDLING_SDES;
-    return terms.requires ? HANDLING_NONE : HANDLING_CLEAR;
+    return terms.demands ? HANDLING_NONE : HANDLING_CLEAR;
 }
 
 static bool can_be_relayed(const struct sdp_stream *stream)
@@ -125,9 +125,9 @@ static enum handling handling_of_offer(struct srtp_terms terms, const struct sdp
 {
     if (is_end_to_end(source))
         return terms.refuses ? HANDLING_NONE : HANDLING_END_TO_END;
-    if (source->carriage == CARRIAGE_RTP && !terms.refuses && (terms.requires || wants_srtp))
+    if (source->carriage == CARRIAGE_RTP && !terms.refuses && (terms.demands || wants_srtp))
         return HANDLING_SDES;
-    return terms.requires ? HANDLING_NONE : HANDLING_CLEAR;
+    return terms.demands ? HANDLING_NONE : HANDLING_CLEAR;
 }
 
 struct plan plan_for_offer(struct srtp_terms terms, const struct sdp *source,

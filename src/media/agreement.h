@@ -33,7 +33,7 @@ struct stream_terms {
 };
 
 struct srtp_terms {
-    bool requires;
+    bool demands;
     bool refuses;
     bool prefers; /* it gets SRTP if the other leg has it */
 };

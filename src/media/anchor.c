@@ -42,10 +42,10 @@ struct anchor *anchor_new(struct engine *engine, const struct site *site, const 
     list_init(&mooring->anchors);
 
     enum stance stance = link_srtp(link, site);
-    struct srtp_terms terms = {
-        .requires = stance == STANCE_REQUIRED || link->guard.media.needs_srtp,
-        .refuses = stance == STANCE_REFUSED,
-        .prefers = flow_transport(&link->flow) == TRANSPORT_TLS && !link->has_declined_srtp};
+    struct srtp_terms terms = {.demands = stance == STANCE_REQUIRED || link->guard.media.needs_srtp,
+                               .refuses = stance == STANCE_REFUSED,
+                               .prefers = flow_transport(&link->flow) == TRANSPORT_TLS &&
+                                          !link->has_declined_srtp};
     struct anchor *anchor = attach(mooring, listener->media_host, terms);
     if (!anchor)
         free(mooring);

@@ -291,7 +291,10 @@ void commands_handle(void *owner, struct session *session, const json_t *request
 void commands_stop(struct commands *commands)
 {
     timer_stop(&commands->drain);
-    for (; commands->waiters; forget_waiter(commands->waiters))
-        session_outlast(commands->waiters->session);
+    for (struct waiter *waiter = commands->waiters, *next; waiter; waiter = next) {
+        next = waiter->next;
+        session_outlast(waiter->session);
+        forget_waiter(waiter);
+    }
     import_clear(&commands->import);
 }

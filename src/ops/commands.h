@@ -20,7 +20,7 @@ struct commands {
 };
 
 /* A command_handler. */
-void commands_handle(void *commands, struct session *session, const json_t *request);
+void commands_handle(void *owner, struct session *session, const json_t *request);
 
 void commands_stop(struct commands *commands);
 

@@ -104,7 +104,7 @@ static size_t hide(char *text, struct str secret)
 static void hide_named(char *text, size_t length)
 {
     for (size_t at = 0; at < length; at++) {
-        char before = at > 0 ? text[at - 1] : '\n';
+        char before = (char)(at > 0 ? text[at - 1] : '\n');
         if (ascii_is_alpha(before) || ascii_is_digit(before) ||
             !str_contains(STR("rpickab"), ascii_lower(text[at])))
             continue;

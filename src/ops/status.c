@@ -181,5 +181,6 @@ bool status_add_allocated(json_t *status)
 {
     struct mallinfo2 heap = mallinfo2();
     return json_object_set_new(json_object_get(status, "memory"), "allocated",
-                               json_integer((json_int_t)(heap.uordblks + heap.hblkhd))) == 0;
+                               json_integer((json_int_t)heap.uordblks + (json_int_t)heap.hblkhd)) ==
+           0;
 }

@@ -35,7 +35,7 @@ static bool decode_key(struct str text, struct sdes *sdes)
     unsigned char bytes[ENCODED_SIZE];
     size_t size = suites[sdes->suite].key_size;
     struct str digits = str_cut(&text, '=');
-    if (digits.len != (size * 4 + 2) / 3)
+    if (!digits.ptr || digits.len != (size * 4 + 2) / 3)
         return false;
 
     memset(padded, 'A', sizeof padded);

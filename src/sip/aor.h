@@ -19,7 +19,7 @@ MUST_CHECK bool aor_make(struct str uri_user, struct str domain, struct aor *aor
 
 static inline struct str aor_str(const struct aor *aor)
 {
-    return str_from(aor->text);
+    return (struct str){aor->text, strlen(aor->text)};
 }
 
 static inline struct str aor_domain(const struct aor *aor)
