@@ -40,7 +40,9 @@ static void check_body(const struct sip_msg *msg)
     MUST(with.is_incomplete || sip_sdp_in(&with).ptr);
     if (body.sdp.ptr) {
         scratch.len = 0;
-        MUST(str_equal(sip_replace_sdp(&content, body.sdp, &scratch).body, msg->body));
+        struct sip_content same = sip_replace_sdp(&content, body.sdp, &scratch);
+        MUST(str_equal(sip_sdp_in(&same), body.sdp));
+        MUST(body.length.len > 0 || str_equal(same.body, msg->body)); /* a wrong one is corrected */
     }
 }
 
