@@ -90,9 +90,11 @@ static struct user *add(struct users *users, struct str aor)
 bool users_put(struct users *users, const struct account *account)
 {
     struct user draft = {0};
-    for (enum digest_algorithm algorithm = 0; algorithm < DIGEST_ALGORITHM_COUNT; algorithm++)
-        if (!set_secret(&draft, algorithm, str_from(account->secrets[algorithm].text)))
+    for (enum digest_algorithm algorithm = 0; algorithm < DIGEST_ALGORITHM_COUNT; algorithm++) {
+        const char *hex = account->secrets[algorithm].text;
+        if (!set_secret(&draft, algorithm, (struct str){hex, strlen(hex)}))
             return false;
+    }
     struct user *user = find(users, &account->aor);
     if (!user && !(user = add(users, aor_str(&account->aor))))
         return false;

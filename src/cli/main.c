@@ -29,7 +29,7 @@ static int words_matched(const struct command *command, int argc, char **argv)
 {
     int count = 0;
     for (struct str name = str_from(command->name); name.ptr; count++)
-        if (count == argc || !str_equal(str_cut(&name, ' '), str_from(argv[count])))
+        if (count >= argc || !argv[count] || !str_equal(str_cut(&name, ' '), str_from(argv[count])))
             return 0;
     return count;
 }
