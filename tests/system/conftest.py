@@ -1,5 +1,6 @@
 import itertools
 import os
+import zlib
 
 import pytest
 
@@ -10,6 +11,16 @@ from harness.pki import Authority  # noqa: E402
 from harness.site import Site  # noqa: E402
 
 site_numbers = itertools.count(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--one-in", type=int, default=1, metavar="N",
+                     help="run one test in N, the same ones each time")
+
+
+def pytest_collection_modifyitems(config, items):
+    items[:] = [item for item in items
+                if zlib.crc32(item.nodeid.encode()) % config.getoption("one_in") == 0]
 
 
 @pytest.fixture(scope="session")
