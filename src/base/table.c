@@ -6,40 +6,49 @@ enum {
     INITIAL_BUCKETS = 256
 };
 
+/* Linear hashing: the table grows by one bucket at a time, since to move half a million nodes at
+ * once would hold up calls. A bucket that is not in use yet shares that of half a table before. */
 static struct table_node **bucket_for(const struct table *table, uint64_t key)
 {
-    return &table->buckets[key & (table->bucket_count - 1)];
+    size_t index = key & (table->capacity - 1);
+    return &table->buckets[index < table->bucket_count ? index : index - table->capacity / 2];
 }
 
-static void push(struct table *table, struct table_node *node)
+static bool make_room(struct table *table)
 {
-    struct table_node **bucket = bucket_for(table, node->key);
-    node->next = *bucket;
-    *bucket = node;
-}
-
-/* Without memory the table keeps its size, and its chains get longer. */
-static void resize(struct table *table, size_t bucket_count)
-{
-    struct table old = *table;
-    struct table_node **buckets = calloc(bucket_count, sizeof(struct table_node *));
+    if (table->bucket_count < table->capacity)
+        return true;
+    struct table_node **buckets =
+        realloc(table->buckets, 2 * table->capacity * sizeof(struct table_node *));
     if (!buckets)
-        return;
+        return false;
     table->buckets = buckets;
-    table->bucket_count = bucket_count;
-    for (size_t i = 0; i < old.bucket_count; i++) {
-        for (struct table_node *node = old.buckets[i], *next; node; node = next) {
-            next = node->next;
-            push(table, node);
+    table->capacity *= 2;
+    return true;
+}
+
+static void add_bucket(struct table *table)
+{
+    size_t index = table->bucket_count++;
+    struct table_node **moved = &table->buckets[index];
+    for (struct table_node **link = &table->buckets[index - table->capacity / 2]; *link;) {
+        struct table_node *node = *link;
+        if ((node->key & (table->capacity - 1)) == index) {
+            *link = node->next;
+            *moved = node;
+            moved = &node->next;
+        } else {
+            link = &node->next;
         }
     }
-    free(old.buckets);
+    *moved = NULL;
 }
 
 bool table_init(struct table *table)
 {
     struct table_node **buckets = calloc(INITIAL_BUCKETS, sizeof(struct table_node *));
-    *table = (struct table){.buckets = buckets, .bucket_count = buckets ? INITIAL_BUCKETS : 0};
+    size_t count = buckets ? INITIAL_BUCKETS : 0;
+    *table = (struct table){.buckets = buckets, .capacity = count, .bucket_count = count};
     return buckets != NULL;
 }
 
@@ -62,22 +71,20 @@ void table_destroy(struct table *table, void (*release)(struct table_node *))
     *table = (struct table){0};
 }
 
+/* Without memory the table keeps its size, and its chains get longer. */
 void table_reserve(struct table *table, size_t count)
 {
-    size_t bucket_count = table->bucket_count;
-    while (bucket_count < count && bucket_count < SIZE_MAX / 2)
-        bucket_count *= 2;
-    if (bucket_count > table->bucket_count)
-        resize(table, bucket_count);
+    while (table->bucket_count < count + count / 2 && make_room(table))
+        add_bucket(table);
 }
 
 void table_add(struct table *table, struct table_node *node, uint64_t key)
 {
-    if (table->count >= table->bucket_count)
-        resize(table, table->bucket_count * 2);
+    table_reserve(table, ++table->count);
+    struct table_node **bucket = bucket_for(table, key);
     node->key = key;
-    push(table, node);
-    table->count++;
+    node->next = *bucket;
+    *bucket = node;
 }
 
 void table_remove(struct table *table, struct table_node *node)

@@ -16,7 +16,8 @@ struct table_node {
 
 struct table {
     struct table_node **buckets;
-    size_t bucket_count; /* a power of two */
+    size_t capacity;     /* a power of two */
+    size_t bucket_count; /* in use: more than half of that */
     size_t count;
 };
 

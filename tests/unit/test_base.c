@@ -100,8 +100,12 @@ TEST(a_table_keeps_its_nodes_as_it_grows)
     struct table table;
     struct table_node *nodes = calloc(COUNT, sizeof *nodes);
     assert_true(table_init(&table));
-    for (uint64_t i = 0; i < COUNT; i++)
+    for (uint64_t i = 0; i < COUNT; i++) {
+        size_t before = table.bucket_count;
         table_add(&table, &nodes[i], i / 2);
+        assert_in_range(table.bucket_count, before, before + 2); /* never all at once */
+    }
+    assert_true(table.bucket_count >= COUNT);
     for (uint64_t i = 0; i < COUNT; i += 2) {
         assert_non_null(table_find_next(table_find(&table, i / 2)));
         table_remove(&table, &nodes[i]);
