@@ -105,8 +105,11 @@ CREATE TABLE call (
     callee_media    TEXT,
     callee_packets  INTEGER,
     callee_lost     INTEGER,
-    callee_jitter   INTEGER
+    callee_jitter   INTEGER,
+    saved_as        INTEGER           -- its id in the secrets file, if it was ever there
 );
+
+CREATE UNIQUE INDEX call_by_saved ON call (saved_as) WHERE saved_as IS NOT NULL;
 
 CREATE VIEW calls AS
 SELECT call_id, caller, callee,

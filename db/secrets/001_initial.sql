@@ -12,3 +12,11 @@ CREATE TABLE secret (
     name  TEXT PRIMARY KEY,
     value TEXT NOT NULL
 ) WITHOUT ROWID;
+
+-- Established calls and subscriptions. The first byte of `state` is the version of its form, which
+-- src/b2bua/revival.h describes.
+CREATE TABLE saved (
+    id    INTEGER PRIMARY KEY,
+    home  INTEGER NOT NULL, -- in a cluster, the mark of the address that it goes with
+    state BLOB NOT NULL
+);

@@ -3,6 +3,8 @@
 #include "b2bua/vetting.h"
 #include "sip/body.h"
 
+#define SAVING_INTERVAL SECONDS(10)
+
 enum {
     LOOKS_PER_TIMEOUT = 20
 };
@@ -172,6 +174,29 @@ static void on_look(struct timer *timer)
         look_later(call);
 }
 
+/* Its figures, latches and SRTP counters move with no signalling. */
+static void save_again(struct timer *timer)
+{
+    struct call *call = CONTAINER_OF(timer, struct call, watch.saving);
+    if (!call->caller->session.anchor || !call->keepsake)
+        return;
+    uint64_t heard =
+        anchor_heard(call->caller->session.anchor) + anchor_heard(call->callee->session.anchor);
+    if (heard != call->watch.heard_when_saved)
+        keepsake_touch(call->keepsake);
+    call->watch.heard_when_saved = heard;
+    timer_start(&call->b2bua->router->runtime->timers, timer, SAVING_INTERVAL, save_again);
+}
+
+bool anchoring_restore(struct call *call)
+{
+    if (!anchoring_settle(call))
+        return false;
+    look_later(call);
+    save_again(&call->watch.saving);
+    return true;
+}
+
 void anchoring_establish(struct call *call)
 {
     struct anchor *anchors[2] = {call->caller->session.anchor, call->callee->session.anchor};
@@ -181,6 +206,7 @@ void anchoring_establish(struct call *call)
     for (size_t i = 0; anchors[0] && i < 2; i++)
         anchor_expect_audio(anchors[i]);
     look_later(call);
+    save_again(&call->watch.saving);
 }
 
 void anchoring_resume(struct search *search)

@@ -18,6 +18,9 @@ bool anchoring_settle(struct call *call);
 /* The call has been answered, and has its ports to itself. */
 void anchoring_establish(struct call *call);
 
+/* The same for one that has been saved. False as for anchoring_settle(). */
+MUST_CHECK bool anchoring_restore(struct call *call);
+
 /* If an early call that was being heard has ended, another takes its place. */
 void anchoring_resume(struct search *search);
 

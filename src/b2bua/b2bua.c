@@ -7,6 +7,7 @@
 #include "b2bua/introduction.h"
 #include "b2bua/refer.h"
 #include "b2bua/relay.h"
+#include "b2bua/revival.h"
 #include "b2bua/setup.h"
 #include "b2bua/subscription.h"
 #include "b2bua/transfer.h"
@@ -19,6 +20,8 @@ bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
     *b2bua = (struct b2bua){.router = router, .agent = agent};
     agent->rouse = dormant_rouse;
     agent->owner = b2bua;
+    router->keeper->revive = revival_of;
+    router->keeper->owner = b2bua;
     list_init(&b2bua->calls);
     list_init(&b2bua->dormant);
     list_init(&b2bua->subscriptions);
@@ -26,6 +29,15 @@ bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent)
     list_init(&b2bua->introductions);
     list_init(&b2bua->dismissed);
     return searches_init(&b2bua->searches, router) && table_init(&b2bua->bookmarks);
+}
+
+void b2bua_prepare_to_stop(struct b2bua *b2bua)
+{
+    LIST_EACH (node, &b2bua->calls) {
+        const struct call *call = CONTAINER_OF(node, struct call, node);
+        if (call->caller->session.anchor)
+            keepsake_touch(call->keepsake);
+    }
 }
 
 void b2bua_destroy(struct b2bua *b2bua)

@@ -21,7 +21,10 @@ struct b2bua {
 
 MUST_CHECK bool b2bua_init(struct b2bua *b2bua, struct router *router, struct agent *agent);
 
-/* Ends them all. */
+/* Before the keeper's last write: what relayed media has changed unseen is to be saved too. */
+void b2bua_prepare_to_stop(struct b2bua *b2bua);
+
+/* Ends all that is left. */
 void b2bua_destroy(struct b2bua *b2bua);
 
 /* Carries out `bridge` for a request outside any dialog. Takes over its transaction. */

@@ -8,6 +8,7 @@
 #include "b2bua/refer.h"
 #include "b2bua/relay.h"
 #include "b2bua/renegotiate.h"
+#include "b2bua/saved_call.h"
 #include "b2bua/transfer.h"
 #include "b2bua/vetting.h"
 #include "dialog/invited.h"
@@ -29,8 +30,11 @@ static void close_history(struct call *call, const char *ended_by, const char *r
     if (call->history.answered_at)
         ledger_add(call->b2bua->router,
                    &(struct call_record){&call->history, 200, ended_by, str_from(reason),
-                                         side_of(call->caller), side_of(call->callee)});
+                                         side_of(call->caller), side_of(call->callee),
+                                         keepsake_saved_as(call->keepsake), call->overdue});
     history_clear(&call->history);
+    keepsake_end(call->keepsake);
+    call->keepsake = NULL;
 }
 
 static void destroy(struct call *call)
@@ -38,6 +42,7 @@ static void destroy(struct call *call)
     list_remove(&call->node);
     timer_stop(&call->time_limit);
     timer_stop(&call->watch.timer);
+    timer_stop(&call->watch.saving);
     timer_stop(&call->nap);
     free(call->call_id);
     free(call);
@@ -59,6 +64,14 @@ void call_put_away(struct call *call)
     if (call->callee)
         leg_put_away(call->callee);
     destroy(call);
+}
+
+void call_vanish(struct call *call)
+{
+    call->caller->state = call->callee->state = LEG_ENDED;
+    call->keepsake = NULL;
+    history_clear(&call->history);
+    call_end(call, &SIP_NO_CONTENT);
 }
 
 void call_split(struct call *call, const struct leg *leg, struct half *own, struct half *other)
@@ -248,7 +261,13 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
     call_end(call, &farewell);
 }
 
-static const struct leg_events events = {on_request, on_acknowledged, on_settled, on_ended};
+static void on_changing(void *owner)
+{
+    keepsake_touch(((struct call *)owner)->keepsake);
+}
+
+static const struct leg_events events = {on_request, on_acknowledged, on_settled, on_ended,
+                                         on_changing};
 
 struct call *call_of(const struct leg *leg)
 {
@@ -316,6 +335,7 @@ void call_resume(struct call *call, millis latest_end)
     leg_adopt(call->callee, &events, call);
     list_append(&call->b2bua->calls, &call->node);
     timer_start(timers, &call->time_limit, latest_end - timers->now, on_time_limit);
+    saved_call_adopt(call);
     dormant_await(call);
 }
 
@@ -324,7 +344,9 @@ void call_establish(struct call *call, millis max_duration)
     const struct runtime *runtime = call->b2bua->router->runtime;
     call->on_early_end = NULL;
     list_remove(&call->node);
+    call->keepsake = keeper_add(call->b2bua->router->keeper, call->caller->link.home);
     call_resume(call, runtime->timers.now + max_duration);
+    keepsake_touch(call->keepsake);
     call->history.answered_at = runtime->timers.now;
     anchoring_establish(call);
 }

@@ -24,6 +24,8 @@ struct media_watch {
     uint64_t heard;
     unsigned quiet_looks;
     struct timer timer;
+    uint64_t heard_when_saved;
+    struct timer saving;
 };
 
 struct call {
@@ -40,7 +42,9 @@ struct call {
     struct timer time_limit;
     struct timer nap; /* b2bua/dormant.h */
     struct media_watch watch;
-    struct history history; /* once it is answered */
+    struct history history;    /* once it is answered */
+    struct keepsake *keepsake; /* likewise; NULL if it is not kept */
+    millis overdue;            /* as its record has it */
     bool is_doomed;
 
     /* b2bua/renegotiate.h */
@@ -95,11 +99,13 @@ void call_doom(struct call *call);
 
 void calls_end_all(struct list *calls);
 
-/* The same for established calls, when shutting down. */
+/* The same for established calls that are not kept, when shutting down. */
 void calls_stop_all(struct list *calls);
 
-/* For b2bua/dormant.h. This frees the call and its legs with no word to anyone, and leaves its
- * meters and history alone. */
+/* It goes on elsewhere or later, from what has been saved: no word to anyone, and no record. */
+void call_vanish(struct call *call);
+
+/* Likewise, but its meters and history are left alone. */
 void call_put_away(struct call *call);
 void call_resume(struct call *call, millis latest_end);
 

@@ -3,15 +3,16 @@
 #include <stdlib.h>
 
 #include "b2bua/renegotiate.h"
+#include "b2bua/saved_call.h"
 #include "base/bytes.h"
 #include "dialog/saved.h"
+#include "site/link_bytes.h"
 
 /* By then the transactions that made or changed it have gone. */
 #define QUIET_TIME (SIP_TIMEOUT + SECONDS(1))
 
 enum {
-    LARGEST = 16384,
-    TEXT_COUNT = 9
+    LARGEST = 16384
 };
 
 struct bookmark {
@@ -24,6 +25,7 @@ struct dormant {
     struct bookmark bookmarks[2]; /* by each leg's tag */
     struct b2bua *b2bua;
     struct timer alarm;
+    struct keepsake *keepsake;
     struct meter *meters[4]; /* owned, as is the history */
     struct history history;
     millis latest_end;
@@ -50,46 +52,6 @@ struct glimpse dormant_glimpse(const struct dormant *dormant)
                             .media = {"direct", "direct"}};
 }
 
-static void list_texts(struct call *call, char **texts[TEXT_COUNT])
-{
-    struct session *sessions[2] = {&call->caller->session, &call->callee->session};
-    *texts++ = &call->call_id;
-    for (size_t i = 0; i < 2; i++) {
-        *texts++ = &sessions[i]->ours;
-        *texts++ = &sessions[i]->theirs;
-        *texts++ = &sessions[i]->stamped;
-        *texts++ = &sessions[i]->codecs;
-    }
-}
-
-/* Each is the number of the first that is the same, and then the text if that is itself. */
-static void put_texts(struct buf *out, struct call *call)
-{
-    char **texts[TEXT_COUNT];
-    list_texts(call, texts);
-    for (size_t i = 0; i < TEXT_COUNT; i++) {
-        size_t first = 0;
-        while (first < i && !(*texts[i] && str_equal(str_from(*texts[first]), str_from(*texts[i]))))
-            first++;
-        bytes_put_number(out, first, 1);
-        if (first == i)
-            bytes_put_long_text(out, str_from(*texts[i]));
-    }
-}
-
-static bool take_texts(struct str *rest, struct call *call)
-{
-    char **texts[TEXT_COUNT];
-    list_texts(call, texts);
-    for (size_t i = 0; i < TEXT_COUNT; i++) {
-        size_t first = bytes_take_number(rest, 1);
-        struct str text = first < i ? str_from(*texts[first]) : bytes_take_long_text(rest);
-        if (text.ptr && !(*texts[i] = str_dup(text)))
-            return false;
-    }
-    return true;
-}
-
 static void destroy(struct dormant *dormant)
 {
     list_remove(&dormant->node);
@@ -99,14 +61,20 @@ static void destroy(struct dormant *dormant)
     free(dormant);
 }
 
+static struct leg *restore_leg(struct agent *agent, struct str *rest)
+{
+    struct link link;
+    return link_take_bytes(rest, agent->site, &link) ? leg_restore(agent, &link, rest, 0) : NULL;
+}
+
 static struct call *restore(const struct dormant *dormant)
 {
     struct b2bua *b2bua = dormant->b2bua;
     struct str rest = {dormant->bytes, dormant->size};
     (void)bytes_take_long_text(&rest);
     struct call *call = calloc(1, sizeof *call);
-    if (call && (call->caller = leg_restore(b2bua->agent, &rest)) &&
-        (call->callee = leg_restore(b2bua->agent, &rest)) && take_texts(&rest, call))
+    if (call && (call->caller = restore_leg(b2bua->agent, &rest)) &&
+        (call->callee = restore_leg(b2bua->agent, &rest)) && saved_call_take_texts(&rest, call))
         return call;
     if (call)
         call_put_away(call);
@@ -119,6 +87,7 @@ struct call *dormant_wake(struct dormant *dormant)
     if (!call)
         return NULL;
     call->b2bua = dormant->b2bua;
+    call->keepsake = dormant->keepsake;
     call->floor = dormant->floor;
     call->depth = dormant->depth;
     call->history = dormant->history;
@@ -143,6 +112,23 @@ void dormant_rouse(void *b2bua, uint64_t tag)
         dormant_wake(CONTAINER_OF(node, struct bookmark, node)->dormant);
 }
 
+static bool wake_and_write(void *owner, struct buf *out)
+{
+    struct call *call = dormant_wake(owner);
+    return call && call->keepsake->ops->write(call, out);
+}
+
+static void vanish(void *owner)
+{
+    struct dormant *dormant = owner;
+    for (size_t i = 0; i < COUNT_OF(dormant->meters); i++)
+        quota_release(dormant->meters[i]);
+    history_clear(&dormant->history);
+    destroy(dormant);
+}
+
+static const struct keepsake_ops keepsake_ops = {wake_and_write, vanish};
+
 static millis earlier(millis a, millis b)
 {
     return a < b ? a : b;
@@ -152,15 +138,18 @@ static struct dormant *write_down(struct call *call)
 {
     BUF_LOCAL(bytes, LARGEST);
     bytes_put_long_text(&bytes, call->callee->dialog.call_id);
+    link_put_bytes(&bytes, &call->caller->link);
     leg_save(&bytes, call->caller);
+    link_put_bytes(&bytes, &call->callee->link);
     leg_save(&bytes, call->callee);
-    put_texts(&bytes, call);
+    saved_call_put_texts(&bytes, call);
     struct dormant *dormant = bytes.overflowed ? NULL : malloc(sizeof *dormant + bytes.len);
     if (!dormant)
         return NULL;
 
     *dormant = (struct dormant){
         .b2bua = call->b2bua,
+        .keepsake = call->keepsake,
         .meters = {call->meters[0], call->meters[1], call->sponsors[0], call->sponsors[1]},
         .history = call->history,
         .latest_end = call->time_limit.due,
@@ -175,7 +164,7 @@ static struct dormant *write_down(struct call *call)
 /* Legs that are apart have a history of corrections, which is not written down. */
 static bool is_quiet(const struct call *call)
 {
-    return leg_can_be_saved(call->caller) && leg_can_be_saved(call->callee) && !call->transfer &&
+    return leg_is_quiet(call->caller) && leg_is_quiet(call->callee) && !call->transfer &&
            !call->is_doomed && !call->must_agree && !timer_is_running(&call->backoff) &&
            renegotiate_is_in_step(call);
 }
@@ -200,6 +189,7 @@ static void on_quiet_time_over(struct timer *timer)
     struct timers *timers = &b2bua->router->runtime->timers;
     list_append(&b2bua->dormant, &dormant->node);
     timer_start(timers, &dormant->alarm, due - TIMER_TICK - timers->now, on_alarm);
+    keepsake_adopt(dormant->keepsake, &keepsake_ops, dormant);
     call_put_away(call);
 }
 
@@ -214,13 +204,9 @@ void dormant_end_all(struct b2bua *b2bua)
 {
     for (struct list *node; (node = list_pop(&b2bua->dormant));) {
         struct dormant *dormant = dormant_at(node);
-        if (dormant_wake(dormant)) {
+        if (dormant_wake(dormant))
             calls_stop_all(&b2bua->calls);
-            continue;
-        }
-        for (size_t i = 0; i < COUNT_OF(dormant->meters); i++)
-            quota_release(dormant->meters[i]);
-        history_clear(&dormant->history);
-        destroy(dormant);
+        else
+            vanish(dormant);
     }
 }

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "b2bua/relay.h"
+#include "base/bytes.h"
+#include "dialog/saved.h"
 #include "sip/param.h"
 #include "sip/scan.h"
 #include "sip/status.h"
@@ -19,6 +21,7 @@ struct subscription {
     struct leg *subscriber;
     struct leg *notifier;
     struct timer expiry;
+    struct keepsake *keepsake; /* once both dialogs are there */
 };
 
 static void end(struct subscription *subscription)
@@ -26,6 +29,7 @@ static void end(struct subscription *subscription)
     subscription->subscriber->state = subscription->notifier->state = LEG_ENDED;
     leg_release(subscription->subscriber, &SIP_NO_CONTENT);
     leg_release(subscription->notifier, &SIP_NO_CONTENT);
+    keepsake_end(subscription->keepsake);
     list_remove(&subscription->node);
     timer_stop(&subscription->expiry);
     free(subscription);
@@ -36,12 +40,43 @@ static void on_expiry(struct timer *timer)
     end(CONTAINER_OF(timer, struct subscription, expiry));
 }
 
+static bool write_down(void *owner, struct buf *out)
+{
+    const struct subscription *subscription = owner;
+    revival_put_head(out, SAVED_SUBSCRIPTION, subscription->b2bua->router->runtime);
+    revival_put_leg(out, subscription->subscriber);
+    revival_put_leg(out, subscription->notifier);
+    BYTES_PUT(out, subscription->expiry.due);
+    revival_put_tail(out);
+    return true;
+}
+
+static void vanish(void *owner)
+{
+    struct subscription *subscription = owner;
+    subscription->keepsake = NULL;
+    end(subscription);
+}
+
+static const struct keepsake_ops keepsake_ops = {write_down, vanish};
+
+static void on_changing(void *owner)
+{
+    struct subscription *subscription = owner;
+    if (!subscription->keepsake && subscription->notifier->dialog.is_established)
+        subscription->keepsake =
+            keeper_add(subscription->b2bua->router->keeper, subscription->subscriber->link.home);
+    keepsake_adopt(subscription->keepsake, &keepsake_ops, subscription);
+    keepsake_touch(subscription->keepsake);
+}
+
 /* With time to spare for the last NOTIFY. */
 static void expire_after(struct subscription *subscription, uint32_t seconds)
 {
     timer_start(&subscription->b2bua->router->runtime->timers, &subscription->expiry,
                 SECONDS(seconds < LONGEST_SECONDS ? seconds : LONGEST_SECONDS) + SIP_TIMEOUT,
                 on_expiry);
+    on_changing(subscription);
 }
 
 static void note_acceptance(struct subscription *subscription, const struct sip_msg *response)
@@ -82,22 +117,52 @@ static void on_ended(void *owner, struct leg *leg, const struct ending *ending)
     end(owner);
 }
 
+static void begin(struct subscription *subscription, struct b2bua *b2bua, struct leg *subscriber,
+                  struct leg *notifier)
+{
+    static const struct leg_events events = {
+        .request = on_request, .ended = on_ended, .changing = on_changing};
+    *subscription =
+        (struct subscription){.b2bua = b2bua, .subscriber = subscriber, .notifier = notifier};
+    subscriber->state = notifier->state = LEG_SUBSCRIBED;
+    leg_adopt(subscriber, &events, subscription);
+    leg_adopt(notifier, &events, subscription);
+    list_append(&b2bua->subscriptions, &subscription->node);
+}
+
 void subscription_start(struct b2bua *b2bua, const struct sip_msg *subscribe,
                         const struct link *subscriber, uint64_t tag, struct leg *notifier)
 {
-    static const struct leg_events events = {.request = on_request, .ended = on_ended};
     struct subscription *subscription = malloc(sizeof *subscription);
     struct leg *leg = subscription ? leg_accept(b2bua->agent, subscriber, subscribe, tag) : NULL;
     if (!leg) {
         free(subscription);
         return;
     }
-    *subscription = (struct subscription){.b2bua = b2bua, .subscriber = leg, .notifier = notifier};
-    leg->state = notifier->state = LEG_SUBSCRIBED;
-    leg_adopt(leg, &events, subscription);
-    leg_adopt(notifier, &events, subscription);
-    list_append(&b2bua->subscriptions, &subscription->node);
+    begin(subscription, b2bua, leg, notifier);
     expire_after(subscription, 0); /* Timer N */
+}
+
+bool subscription_revive(struct revival *revival)
+{
+    struct timers *timers = &revival->b2bua->router->runtime->timers;
+    struct leg *subscriber = revival_take_leg(revival);
+    struct leg *notifier = subscriber ? revival_take_leg(revival) : NULL;
+    struct subscription *subscription = notifier ? malloc(sizeof *subscription) : NULL;
+    if (!subscription) {
+        if (subscriber)
+            leg_put_away(subscriber);
+        if (notifier)
+            leg_put_away(notifier);
+        return false;
+    }
+    begin(subscription, revival->b2bua, subscriber, notifier);
+    subscription->keepsake = revival->keepsake;
+    keepsake_adopt(subscription->keepsake, &keepsake_ops, subscription);
+    millis due = revival->shift + (millis)bytes_take_number(&revival->rest, sizeof due);
+    timer_start(timers, &subscription->expiry, revival->hindrance ? 0 : due - timers->now,
+                on_expiry);
+    return true;
 }
 
 void subscription_take_first_response(struct subscription *subscription,

@@ -4,7 +4,7 @@
 #ifndef LIMEN_B2BUA_SUBSCRIPTION_H
 #define LIMEN_B2BUA_SUBSCRIPTION_H
 
-#include "b2bua/b2bua.h"
+#include "b2bua/revival.h"
 #include "txn/client.h"
 
 struct subscription;
@@ -19,6 +19,10 @@ void subscription_take_first_response(struct subscription *subscription,
                                       const struct client_event *event);
 void subscription_take_response(struct subscription *subscription, const struct leg *responder,
                                 enum sip_method method, const struct sip_msg *response);
+
+/* One that cannot go on is dropped, and its next SUBSCRIBE or NOTIFY gets 481. False without
+ * memory, and then the keepsake is as it was. */
+MUST_CHECK bool subscription_revive(struct revival *revival);
 
 void subscriptions_end_all(struct b2bua *b2bua);
 

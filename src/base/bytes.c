@@ -22,7 +22,8 @@ void bytes_put_long_text(struct buf *out, struct str text)
 
 void bytes_put_addr(struct buf *out, const struct addr *addr)
 {
-    bytes_put_text(out, (struct str){(const char *)addr->bytes, addr_size(addr)});
+    bytes_put_text(out,
+                   (struct str){(const char *)addr->bytes, addr->family ? addr_size(addr) : 0});
     bytes_put_number(out, addr->port, 2);
 }
 
@@ -56,7 +57,8 @@ struct addr bytes_take_addr(struct str *rest)
     struct str bytes = str_head(bytes_take_text(rest), sizeof addr.bytes);
     for (size_t i = 0; i < bytes.len; i++)
         addr.bytes[i] = (uint8_t)bytes.ptr[i];
-    addr.family = bytes.len == sizeof addr.bytes ? AF_INET6 : AF_INET;
+    if (bytes.len > 0)
+        addr.family = bytes.len == sizeof addr.bytes ? AF_INET6 : AF_INET;
     addr.port = (uint16_t)bytes_take_number(rest, 2);
     return addr;
 }

@@ -16,6 +16,11 @@ struct str bytes_take_text(struct str *rest);
 struct str bytes_take_long_text(struct str *rest);
 struct addr bytes_take_addr(struct str *rest);
 
+/* A variable of any integer type, at its own size. */
+#define BYTES_PUT(out, number) bytes_put_number(out, (uint64_t)(number), sizeof(number))
+#define BYTES_TAKE(rest, number) \
+    ((number) = (__typeof__(number))bytes_take_number(rest, sizeof(number)))
+
 /* FNV-1a: the same in every process, and no defence against anyone who looks for a collision. */
 uint64_t bytes_fingerprint(struct str text);
 

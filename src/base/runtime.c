@@ -5,6 +5,12 @@
 
 #define SMALLEST_STEP SECONDS(2)
 
+/* 63 bits, until the year 2109. */
+enum {
+    SERIALS_PER_MILLI = 16,
+    SERIAL_RANDOM_BITS = 17
+};
+
 static millis read_clock(clockid_t clock)
 {
     struct timespec now;
@@ -58,4 +64,12 @@ void runtime_read_clocks(struct runtime *runtime)
                 (long long)(step / SECONDS(1)));
     if (runtime->on_clock_step)
         runtime->on_clock_step(runtime->owner, step);
+}
+
+uint64_t runtime_serial(struct runtime *runtime)
+{
+    uint64_t tick = (uint64_t)runtime->wall_clock * SERIALS_PER_MILLI;
+    runtime->serial_tick = tick > runtime->serial_tick ? tick : runtime->serial_tick + 1;
+    return runtime->serial_tick << SERIAL_RANDOM_BITS |
+           random_below(&runtime->random, 1U << SERIAL_RANDOM_BITS);
 }

@@ -18,6 +18,7 @@ struct runtime {
     struct hasher *hasher;
     struct log *log; /* borrowed; may be NULL */
     struct troubles troubles;
+    uint64_t serial_tick; /* of the latest serial number */
 
     /* Is told when the wall clock has jumped, and by how much; may be NULL. */
     void (*on_clock_step)(void *owner, millis step);
@@ -30,6 +31,9 @@ void runtime_free(struct runtime *runtime);
 
 /* Sets both clocks from the system's. Whatever wakes the loop calls this first. */
 void runtime_read_clocks(struct runtime *runtime);
+
+/* A number that rises with time, and that no other process or machine is likely to give out. */
+uint64_t runtime_serial(struct runtime *runtime);
 
 /* Counts it. `subject` is worked out only if there is to be a line in the log. */
 #define RUNTIME_TROUBLE(runtime, trouble, subject)                              \

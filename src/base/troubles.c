@@ -37,6 +37,7 @@ static const struct {
     [TROUBLE_RULES] = {"rules", "rules keep failing"},
     [TROUBLE_PEER_LOGINS] = {"peer_logins", "logins through peers keep failing"},
     [TROUBLE_UNLISTED_CONTACTS] = {"unlisted_contacts", "a registrar keeps leaving Contacts out"},
+    [TROUBLE_RESTORING] = {"restoring", "saved calls keep failing to be restored"},
 };
 
 const char *trouble_name(enum trouble trouble)

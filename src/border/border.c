@@ -46,10 +46,17 @@ static struct expectation expects(void *owner, const struct flow *flow)
     return expected;
 }
 
+static void save_again(struct keepsake *keepsake, void *argument)
+{
+    (void)argument;
+    keepsake_touch(keepsake);
+}
+
 static void on_clock_step(void *owner, millis step)
 {
     struct border *border = owner;
     location_shift(&border->location, step / SECONDS(1));
+    keeper_visit(&border->keeper, 0, save_again, NULL);
 }
 
 static bool assemble(struct border *border, struct runtime *runtime, struct config *config,
@@ -68,11 +75,13 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
                                      .names = &border->names,
                                      .quotas = &border->quotas,
                                      .referrals = &border->referrals,
+                                     .keeper = &border->keeper,
                                      .store = store,
                                      .engine = border->engine,
                                      .wire = wire};
     trunks_init(&border->trunks, &border->router, &border->agent);
     bool is_whole = b2bua_init(&border->b2bua, &border->router, &border->agent) &&
+                    keeper_init(&border->keeper, &border->router) &&
                     proxy_init(&border->proxy, &border->router, &border->txns) && border->sealer &&
                     border->throttle && border->bans && border->engine &&
                     txns_init(&border->txns, runtime, wire, reach_parties(&border->router)) &&
@@ -106,17 +115,37 @@ static bool load_bindings(void *argument, struct error *error)
     return location_load(&border->location, router_site(&border->router), error);
 }
 
+static bool load(struct border *border, struct error *error)
+{
+    return thread_do_both((struct job){load_bindings, border}, (struct job){load_secrets, border},
+                          error) &&
+           keeper_load(&border->keeper, error);
+}
+
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
                           struct wire *wire, struct dns_source *dns, struct error *error)
 {
     struct border *border = calloc(1, sizeof *border);
     if (((border && assemble(border, runtime, config, store, wire, dns)) ||
          FAIL_NO_MEMORY(error)) &&
-        (!store || thread_do_both((struct job){load_bindings, border},
-                                  (struct job){load_secrets, border}, error)))
+        (!store || load(border, error)))
         return border;
     border_free(border);
     return NULL;
+}
+
+static void revive(struct keepsake *keepsake, void *argument)
+{
+    (void)argument;
+    keepsake_revive(keepsake);
+}
+
+void border_restore(struct border *border)
+{
+    keeper_visit(&border->keeper, 0, revive, NULL);
+    if (border->router.totals.restored_calls > 0)
+        log_info(border->router.runtime->log, "restored %llu calls",
+                 (unsigned long long)border->router.totals.restored_calls);
 }
 
 struct config *border_replace_config(struct border *border, struct config *next,
@@ -143,6 +172,8 @@ void border_free(struct border *border)
         store_settle(border->router.store);
     txns_mute(&border->txns);
     trunks_destroy(&border->trunks);
+    b2bua_prepare_to_stop(&border->b2bua);
+    keeper_destroy(&border->keeper);
     b2bua_destroy(&border->b2bua);
     proxy_stop(&border->proxy);
     txns_fail_clients(&border->txns);

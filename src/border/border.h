@@ -26,6 +26,7 @@ struct border {
     struct dns_cache names;
     struct quotas quotas;
     struct referrals referrals;
+    struct keeper keeper;
     struct router router;
     struct b2bua b2bua;
     struct proxy proxy;
@@ -37,12 +38,16 @@ struct border {
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
                           struct wire *wire, struct dns_source *dns, struct error *error);
 
+/* Takes up the calls and subscriptions that were saved, once the engine has started. */
+void border_restore(struct border *border);
+
 /* Puts a newly loaded site in force, and returns the one that was. If the change needs a restart it
  * returns NULL, and nothing has changed. */
 struct config *border_replace_config(struct border *border, struct config *next,
                                      struct error *error);
 
-/* Sends nothing more but the answers to registrations that are being written. */
+/* Saves its calls. It sends nothing more but the answers to registrations that are being written.
+ */
 void border_free(struct border *border);
 
 #endif

@@ -33,6 +33,9 @@ struct leg_events {
 
     /* The owner must release it. */
     void (*ended)(void *owner, struct leg *leg, const struct ending *ending);
+
+    /* A message is passing, so what has been saved of it will be out of date. May be NULL. */
+    void (*changing)(void *owner);
 };
 
 enum leg_state {
@@ -106,6 +109,12 @@ bool leg_is_busy(const struct leg *leg);
 
 /* Frees the legs that are still winding down, when shutting down. */
 void legs_destroy(struct agent *agent);
+
+static inline void leg_note_change(const struct leg *leg)
+{
+    if (leg->events && leg->events->changing)
+        leg->events->changing(leg->owner);
+}
 
 static inline struct runtime *leg_runtime(const struct leg *leg)
 {

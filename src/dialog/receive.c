@@ -135,6 +135,7 @@ static bool prepare_for(struct leg *leg, struct server_txn *txn)
 void leg_receive(struct leg *leg, const struct arrival *arrival)
 {
     const struct sip_msg *request = arrival->msg;
+    leg_note_change(leg);
     if (request->method == SIP_ACK) {
         invited_receive_ack(leg, request);
         return;

@@ -117,6 +117,7 @@ static bool try_sending(struct request *request)
     /* It keeps its number across flows, unless a later request has overtaken it. */
     if (request->cseq == 0 || request->cseq != leg->dialog.local_cseq)
         request->cseq = ++leg->dialog.local_cseq;
+    leg_note_change(leg);
     size_t mark = scratch.len;
     put_own_headers(&scratch, request);
     message.content = sip_after_lines(&scratch, mark, &request->outgoing.content);
@@ -241,6 +242,8 @@ static void on_client_event(void *owner, const struct client_event *event)
 {
     struct request *request = owner;
     timer_stop(&request->wait);
+    if (event->response)
+        leg_note_change(request->leg);
     if (event->status == 481 && request->may_overtake) { /* they may yet learn of the dialog */
         finish(request, &(struct client_event){500, NULL, true});
         return;

@@ -1,17 +1,19 @@
-/* An established leg with nothing in progress, written down as bytes. Its SDP is not among them,
- * since the two legs of a call mostly have the same pair. */
+/* An established leg, written down as bytes. Its link and its SDP are not among them, nor is
+ * anything that is in progress. */
 #ifndef LIMEN_DIALOG_SAVED_H
 #define LIMEN_DIALOG_SAVED_H
 
 #include "dialog/leg.h"
 
-bool leg_can_be_saved(const struct leg *leg);
+/* Whether it has nothing else, and no media. */
+bool leg_is_quiet(const struct leg *leg);
 
-/* The link comes first. */
 void leg_save(struct buf *out, const struct leg *leg);
 
-/* A leg with no owner, and its session timer running. NULL without memory. */
-struct leg *leg_restore(struct agent *agent, struct str *rest);
+/* A leg with no owner, and its session timer running. `shift` is added to its times. NULL without
+ * memory. */
+struct leg *leg_restore(struct agent *agent, const struct link *link, struct str *rest,
+                        millis shift);
 
 /* Frees a leg that has been saved, or restored in vain, with no word to its party. */
 void leg_put_away(struct leg *leg);

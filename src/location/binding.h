@@ -15,7 +15,8 @@ struct binding {
     uint32_t reg_id;     /* 0 unless it is a flow of RFC 5626 */
     unsigned keep_alive; /* seconds between ours; 0 for none */
     uint32_t cseq;
-    int64_t expires; /* seconds since 1970 */
+    int64_t expires;           /* seconds since 1970 */
+    uint64_t first_connection; /* that its Contact was bound on; 0 if before this process */
 
     struct str contact; /* the URI */
     struct str params;  /* the Contact header's own, less expires */

@@ -123,9 +123,9 @@ static bool is_replaced_by(const struct binding *binding, const struct sip_addre
     return sip_uri_parse(binding->contact, &bound) && sip_uri_same_resource(&contact->uri, &bound);
 }
 
-/* Removes the bindings of one contact, or all for NULL. False if the request is older than one of
- * them (step 7), which is for the registrar alone to judge. */
-static bool unbind(const struct contacts *contacts, struct list *bindings,
+/* Moves the bindings of one contact, or all for NULL, to `replaced`. False if the request is older
+ * than one of them (step 7), which is for the registrar alone to judge. */
+static bool unbind(const struct contacts *contacts, struct list *bindings, struct list *replaced,
                    const struct sip_address *contact)
 {
     const struct sip_msg *request = contacts->request;
@@ -138,7 +138,8 @@ static bool unbind(const struct contacts *contacts, struct list *bindings,
         if (!contacts->is_forwarded && str_equal(binding->call_id, request->call_id) &&
             binding->cseq >= request->cseq)
             return false;
-        binding_remove(binding);
+        list_remove(node);
+        list_append(replaced, node);
     }
     return true;
 }
@@ -189,8 +190,18 @@ static bool needs_keep_alive(const struct contacts *contacts, const struct bindi
            !addr_has_host(&binding->flow.remote, contact->host);
 }
 
+static uint64_t first_connection_of(const struct contacts *contacts, const struct list *earlier,
+                                    const struct sip_address *contact)
+{
+    LIST_EACH (node, earlier)
+        if (is_replaced_by(binding_at(node), contact, reg_id_in_use(contacts, contact)))
+            return binding_at(node)->first_connection;
+    return contacts->from.flow.connection;
+}
+
 static bool bind_contact(const struct contacts *contacts, struct list *bindings,
-                         const struct sip_address *contact, uint32_t seconds)
+                         const struct list *replaced, const struct sip_address *contact,
+                         uint32_t seconds)
 {
     const struct sip_msg *request = contacts->request;
     const struct link *from = &contacts->from;
@@ -205,6 +216,7 @@ static bool bind_contact(const struct contacts *contacts, struct list *bindings,
         .reg_id = reg_id_in_use(contacts, contact),
         .cseq = request->cseq,
         .expires = contacts->now + seconds,
+        .first_connection = first_connection_of(contacts, replaced, contact),
         .contact = contact->uri.text,
         .peer = str_from(from->party.peer),
         .path = buf_str(&scratch),
@@ -217,18 +229,19 @@ static bool bind_contact(const struct contacts *contacts, struct list *bindings,
     return !scratch.overflowed && bindings_add(bindings, &binding);
 }
 
-struct sip_reply contacts_apply(const struct contacts *contacts, struct list *bindings)
+static struct sip_reply rebind(const struct contacts *contacts, struct list *bindings,
+                               struct list *replaced)
 {
     const struct sip_reply out_of_order = SIP_REPLY_BECAUSE(500, "CSeq Out Of Order");
     const struct sip_msg *request = contacts->request;
     if (contacts_are_all_removed(request))
-        return unbind(contacts, bindings, NULL) ? SIP_REPLY(0) : out_of_order;
+        return unbind(contacts, bindings, replaced, NULL) ? SIP_REPLY(0) : out_of_order;
 
     /* All removals first, so that a phone that moves is not counted twice against the limit. */
     struct sip_address contact;
     struct sip_cursor cursor = sip_cursor(request, SIP_H_CONTACT);
     while (sip_next_address(&cursor, &contact))
-        if (!unbind(contacts, bindings, &contact))
+        if (!unbind(contacts, bindings, replaced, &contact))
             return out_of_order;
 
     for (cursor = sip_cursor(request, SIP_H_CONTACT); sip_next_address(&cursor, &contact);) {
@@ -240,8 +253,17 @@ struct sip_reply contacts_apply(const struct contacts *contacts, struct list *bi
                             flow_text(&contacts->from.flow).text);
             return SIP_REPLY_BECAUSE(403, "Too Many Bindings");
         }
-        if (seconds > 0 && !bind_contact(contacts, bindings, &contact, seconds))
+        if (seconds > 0 && !bind_contact(contacts, bindings, replaced, &contact, seconds))
             return SIP_REPLY(500);
     }
     return SIP_REPLY(0);
+}
+
+struct sip_reply contacts_apply(const struct contacts *contacts, struct list *bindings)
+{
+    struct list replaced;
+    list_init(&replaced);
+    struct sip_reply refusal = rebind(contacts, bindings, &replaced);
+    bindings_clear(&replaced);
+    return refusal;
 }

@@ -30,26 +30,30 @@ static const struct listener *listener_for(const struct site *site, const struct
     return own;
 }
 
-struct anchor *anchor_new(struct engine *engine, const struct site *site, const struct link *link,
-                          int family)
+struct anchor *mooring_new(struct engine *engine, const struct addr *local, unsigned dscp,
+                           const char *host, struct srtp_terms terms)
 {
     struct mooring *mooring = malloc(sizeof *mooring);
     if (!mooring)
         return NULL;
-    const struct listener *listener = listener_for(site, link, family);
-    *mooring =
-        (struct mooring){.engine = engine, .local = listener->addr, .dscp = site->media.dscp};
+    *mooring = (struct mooring){.engine = engine, .local = *local, .dscp = dscp};
     list_init(&mooring->anchors);
+    struct anchor *anchor = attach(mooring, host, terms);
+    if (!anchor)
+        free(mooring);
+    return anchor;
+}
 
+struct anchor *anchor_new(struct engine *engine, const struct site *site, const struct link *link,
+                          int family)
+{
+    const struct listener *listener = listener_for(site, link, family);
     enum stance stance = link_srtp(link, site);
     struct srtp_terms terms = {.demands = stance == STANCE_REQUIRED || link->guard.media.needs_srtp,
                                .refuses = stance == STANCE_REFUSED,
                                .prefers = flow_transport(&link->flow) == TRANSPORT_TLS &&
                                           !link->has_declined_srtp};
-    struct anchor *anchor = attach(mooring, listener->media_host, terms);
-    if (!anchor)
-        free(mooring);
-    return anchor;
+    return mooring_new(engine, &listener->addr, site->media.dscp, listener->media_host, terms);
 }
 
 struct anchor *anchor_fork(const struct anchor *anchor)

@@ -70,4 +70,12 @@ void anchor_expect_audio(struct anchor *anchor);
 /* Since it was last asked. */
 struct intake anchor_take_intake(struct anchor *anchor);
 
+/* Of one that has not let go: its ports, its keys and what it has counted. All else follows from
+ * its leg's SDP. */
+void anchor_save(struct buf *out, struct anchor *anchor);
+
+/* NULL without memory. It is yet to be steered. `is_whole` is cleared if it lacks a port. */
+struct anchor *anchor_restore(struct engine *engine, const struct site *site, struct str *rest,
+                              bool *is_whole);
+
 #endif

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/bytes.h"
+
 struct channel *channel_new(void)
 {
     struct channel *channel = malloc(sizeof *channel);
@@ -49,7 +51,10 @@ void channel_close(struct channel *channel)
 {
     channel_part(channel);
     channel->local = (struct addr){0};
+    free(channel->bearings);
+    channel->bearings = NULL;
     lock_both(channel);
+    channel->ssrc_mask = 0;
     for (struct inlet *inlet = channel->inlets; inlet < channel->inlets + COMPONENT_COUNT;
          inlet++) {
         if (inlet->fd >= 0)
@@ -114,6 +119,10 @@ void channel_set(struct channel *channel, const struct stream_terms *terms, cons
 {
     bool has_keys = terms->handling == HANDLING_SDES && channel->inlets[COMPONENT_RTP].fd >= 0;
     struct rekeying fresh = has_keys ? prepare(channel, terms) : (struct rekeying){0};
+    if (fresh.opener && channel->bearings)
+        cipher_resume(fresh.opener, channel->bearings);
+    free(channel->bearings);
+    channel->bearings = NULL;
 
     lock_both(channel);
     channel->handling =
@@ -189,4 +198,42 @@ struct figures channel_take_figures(struct channel *channel)
     channel->reception.figures = (struct figures){0};
     pthread_mutex_unlock(&channel->receiving);
     return figures;
+}
+
+void channel_save(struct buf *out, struct channel *channel)
+{
+    pthread_mutex_lock(&channel->receiving);
+    for (enum component component = 0; component < COMPONENT_COUNT; component++) {
+        bytes_put_addr(out, &channel->latches[component].declared);
+        bytes_put_addr(out, &channel->latches[component].source);
+    }
+    struct bearings bearings = cipher_bearings(channel->opener);
+    pthread_mutex_unlock(&channel->receiving);
+
+    BYTES_PUT(out, bearings.count);
+    for (size_t i = 0; i < bearings.count; i++) {
+        BYTES_PUT(out, bearings.ssrcs[i]);
+        BYTES_PUT(out, bearings.indexes[i]);
+    }
+}
+
+bool channel_restore(struct channel *channel, struct str *rest, uint32_t ssrc_mask)
+{
+    lock_both(channel);
+    channel->ssrc_mask = ssrc_mask;
+    for (struct latch *latch = channel->latches; latch < channel->latches + COMPONENT_COUNT;
+         latch++) {
+        latch->declared = bytes_take_addr(rest);
+        latch->source = latch->destination = bytes_take_addr(rest);
+    }
+    unlock_both(channel);
+
+    struct bearings *bearings = channel->bearings = malloc(sizeof *bearings);
+    if (!bearings || BYTES_TAKE(rest, bearings->count) > MOST_BEARINGS)
+        return false;
+    for (size_t i = 0; i < bearings->count; i++) {
+        BYTES_TAKE(rest, bearings->ssrcs[i]);
+        BYTES_TAKE(rest, bearings->indexes[i]);
+    }
+    return true;
 }

@@ -43,7 +43,8 @@ struct inlet {
 };
 
 struct channel {
-    struct addr local; /* of its RTP socket; the signalling loop's own */
+    struct addr local;         /* of its RTP socket; the signalling loop's own */
+    struct bearings *bearings; /* likewise, and owned: for its first opener, once it is restored */
 
     /* Written under both locks */
     struct inlet inlets[COMPONENT_COUNT];
@@ -52,6 +53,7 @@ struct channel {
     bool is_muxed;
     bool is_deaf;
     bool is_hairpin;
+    uint32_t ssrc_mask; /* media/alias.h; 0 unless it has been restored */
 
     pthread_mutex_t receiving;
     struct channel *partner;
@@ -93,6 +95,10 @@ uint64_t channel_heard(struct channel *channel);
 
 /* Those since it was last asked. */
 struct figures channel_take_figures(struct channel *channel);
+
+/* What it has learnt from its party's packets. It is restored while open, before it is set. */
+void channel_save(struct buf *out, struct channel *channel);
+MUST_CHECK bool channel_restore(struct channel *channel, struct str *rest, uint32_t ssrc_mask);
 
 /* For the engine's threads: passes on one datagram, through `packet`. */
 void channel_serve(const struct inlet *inlet, struct packet *packet);

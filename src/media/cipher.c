@@ -9,14 +9,19 @@
 /* libsrtp keeps state for each SSRC, and to forget one would be to use its keystream again. */
 enum {
     MOST_SOURCES = 512,
-    SOURCES_AT_A_TIME = 4
+    SOURCES_AT_A_TIME = 4,
+    MOST_SOUGHT = 2 * MOST_BEARINGS, /* so that forgeries cannot take up all the room */
+    MOST_ROLLOVERS = 64,             /* a day of speech */
 };
 
 struct source {
     uintptr_t origin; /* of its latest RTP */
     uint32_t ssrc;
-    uint16_t highest; /* sequence number, as sealed */
+    uint16_t highest; /* sequence number, as sealed or opened */
     uint16_t shift;
+    uint32_t rollovers; /* with `highest`, its bearing while it is sought */
+    uint8_t guesses;
+    bool is_sought;
     bool has_sent_rtp;
 };
 
@@ -25,6 +30,7 @@ struct cipher {
     struct sdes key;
     struct source *sources;
     size_t source_count;
+    bool is_resumed;
 };
 
 bool ciphers_start(void)
@@ -58,26 +64,30 @@ static void choose_transforms(srtp_policy_t *policy, enum suite suite)
     transforms[suite][1](&policy->rtcp);
 }
 
+static bool add_stream(struct cipher *cipher, srtp_ssrc_t ssrc)
+{
+    const struct sdes *key = &cipher->key;
+    unsigned char mki[SDES_MKI_SIZE] = {0};
+    for (size_t i = 0; i < key->mki_size && i < sizeof key->mki; i++)
+        mki[key->mki_size - 1 - i] = (unsigned char)(key->mki >> 8 * i);
+    srtp_master_key_t master = {cipher->key.key, mki, key->mki_size};
+    srtp_policy_t policy = {
+        .ssrc = ssrc, .keys = (srtp_master_key_t *[]){&master}, .num_master_keys = 1};
+    choose_transforms(&policy, key->suite);
+    return srtp_add_stream(cipher->session, &policy) == srtp_err_status_ok;
+}
+
 struct cipher *cipher_new(const struct sdes *key, enum cipher_use use)
 {
     struct cipher *cipher = malloc(sizeof *cipher);
     if (!cipher)
         return NULL;
     *cipher = (struct cipher){.key = *key};
-
-    unsigned char mki[SDES_MKI_SIZE] = {0};
-    for (size_t i = 0; i < key->mki_size && i < sizeof key->mki; i++)
-        mki[key->mki_size - 1 - i] = (unsigned char)(key->mki >> 8 * i);
-    srtp_master_key_t master = {cipher->key.key, mki, key->mki_size};
-    srtp_policy_t policy = {.ssrc.type =
-                                use == CIPHER_TO_OPEN ? ssrc_any_inbound : ssrc_any_outbound,
-                            .keys = (srtp_master_key_t *[]){&master},
-                            .num_master_keys = 1};
-    choose_transforms(&policy, key->suite);
-    if (srtp_create(&cipher->session, &policy) == srtp_err_status_ok)
+    srtp_ssrc_t any = {.type = use == CIPHER_TO_OPEN ? ssrc_any_inbound : ssrc_any_outbound};
+    if (srtp_create(&cipher->session, NULL) != srtp_err_status_ok)
+        cipher->session = NULL;
+    else if (add_stream(cipher, any))
         return cipher;
-
-    cipher->session = NULL;
     cipher_free(cipher);
     return NULL;
 }
@@ -129,22 +139,77 @@ static struct source *source_for(struct cipher *cipher, uint32_t ssrc, bool *is_
     return &sources[count];
 }
 
+struct bearings cipher_bearings(const struct cipher *opener)
+{
+    struct bearings bearings = {0};
+    for (size_t i = opener ? opener->source_count : 0; i-- > 0 && bearings.count < MOST_BEARINGS;) {
+        const struct source *source = &opener->sources[i];
+        uint32_t rollovers = source->rollovers;
+        if (!source->has_sent_rtp)
+            continue;
+        if (!source->is_sought)
+            (void)srtp_get_stream_roc(opener->session, source->ssrc, &rollovers);
+        bearings.ssrcs[bearings.count] = source->ssrc;
+        bearings.indexes[bearings.count++] = (uint64_t)rollovers << 16 | source->highest;
+    }
+    return bearings;
+}
+
+void cipher_resume(struct cipher *opener, const struct bearings *bearings)
+{
+    opener->is_resumed = true;
+    for (size_t i = bearings->count; i-- > 0;) {
+        bool is_new;
+        struct source *source = source_for(opener, bearings->ssrcs[i], &is_new);
+        if (source)
+            *source = (struct source){.ssrc = source->ssrc,
+                                      .highest = (uint16_t)bearings->indexes[i],
+                                      .rollovers = (uint32_t)(bearings->indexes[i] >> 16),
+                                      .has_sent_rtp = true,
+                                      .is_sought = true};
+    }
+}
+
+/* Each packet tries one count, from the lowest that would put it beyond the bearing. */
+static bool guess_rollovers(struct cipher *cipher, struct source *source, uint16_t sequence)
+{
+    uint32_t guess = source->rollovers + (source->has_sent_rtp && sequence <= source->highest) +
+                     source->guesses++ % MOST_ROLLOVERS;
+    return srtp_set_stream_roc(cipher->session, source->ssrc, guess) == srtp_err_status_ok ||
+           (add_stream(cipher, (srtp_ssrc_t){ssrc_specific, source->ssrc}) &&
+            srtp_set_stream_roc(cipher->session, source->ssrc, guess) == srtp_err_status_ok);
+}
+
+static void note_opened(struct source *source, uint16_t sequence)
+{
+    if (!source->has_sent_rtp || source->is_sought || (int16_t)(sequence - source->highest) > 0)
+        source->highest = sequence;
+    source->has_sent_rtp = true;
+    source->is_sought = false;
+}
+
 bool cipher_open(struct cipher *cipher, struct packet *packet)
 {
     bool is_new;
     int length = (int)packet->length;
     unsigned has_mki = cipher->key.mki_size > 0;
-    if (!source_for(cipher, packet_ssrc(packet), &is_new))
+    bool is_rtp = packet->kind == PACKET_RTP;
+    struct source *source = source_for(cipher, packet_ssrc(packet), &is_new);
+    if (!source)
+        return false;
+    source->is_sought |= is_new && cipher->is_resumed && cipher->source_count <= MOST_SOUGHT;
+    if (is_rtp && source->is_sought && !guess_rollovers(cipher, source, rtp_sequence(packet)))
         return false;
 
     srtp_err_status_t status =
-        packet->kind == PACKET_RTP
-            ? srtp_unprotect_mki(cipher->session, packet->bytes, &length, has_mki)
-            : srtp_unprotect_rtcp_mki(cipher->session, packet->bytes, &length, has_mki);
+        is_rtp ? srtp_unprotect_mki(cipher->session, packet->bytes, &length, has_mki)
+               : srtp_unprotect_rtcp_mki(cipher->session, packet->bytes, &length, has_mki);
     if (status != srtp_err_status_ok) {
-        cipher->source_count -= is_new; /* a forgery takes no place */
+        cipher->source_count -= is_new && !source->is_sought; /* a forgery takes no place */
         return false;
     }
+    if (is_rtp)
+        note_opened(source, rtp_sequence(packet));
     packet->length = (size_t)length;
     packet->origin = (uintptr_t)cipher;
     return true;

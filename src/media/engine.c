@@ -21,6 +21,7 @@ struct engine {
     /* A ring of the free pairs. One that comes back waits longest, so its stray packets are gone.
      */
     uint16_t *free_pairs;
+    uint16_t *places; /* in that, by pair */
     size_t next_free;
     size_t free_count;
 
@@ -28,6 +29,12 @@ struct engine {
     size_t worker_count;
     bool has_ciphers;
 };
+
+static void put_in_ring(struct engine *engine, size_t place, size_t pair)
+{
+    engine->free_pairs[place] = (uint16_t)pair;
+    engine->places[pair] = (uint16_t)place;
+}
 
 struct engine *engine_new(struct runtime *runtime, const struct media_settings *settings)
 {
@@ -41,13 +48,14 @@ struct engine *engine_new(struct runtime *runtime, const struct media_settings *
                               .pairs = pairs,
                               .channels = calloc(pairs, sizeof(struct channel *)),
                               .free_pairs = calloc(pairs, sizeof(uint16_t)),
+                              .places = calloc(pairs, sizeof(uint16_t)),
                               .free_count = pairs};
-    if (!engine->channels || !engine->free_pairs) {
+    if (!engine->channels || !engine->free_pairs || !engine->places) {
         engine_free(engine);
         return NULL;
     }
     for (size_t pair = 0; pair < pairs; pair++)
-        engine->free_pairs[pair] = (uint16_t)pair;
+        put_in_ring(engine, pair, pair);
     return engine;
 }
 
@@ -57,8 +65,8 @@ static void shuffle(struct engine *engine)
     for (size_t count = engine->pairs; count > 1; count--) {
         size_t other = random_below(&engine->runtime->random, (uint32_t)count);
         uint16_t pair = engine->free_pairs[other];
-        engine->free_pairs[other] = engine->free_pairs[count - 1];
-        engine->free_pairs[count - 1] = pair;
+        put_in_ring(engine, other, engine->free_pairs[count - 1]);
+        put_in_ring(engine, count - 1, pair);
     }
 }
 
@@ -89,6 +97,7 @@ void engine_free(struct engine *engine)
         ciphers_stop();
     free(engine->channels);
     free(engine->free_pairs);
+    free(engine->places);
     free(engine);
 }
 
@@ -102,7 +111,7 @@ static size_t take_pair(struct engine *engine)
 
 static void return_pair(struct engine *engine, size_t pair)
 {
-    engine->free_pairs[(engine->next_free + engine->free_count++) % engine->pairs] = (uint16_t)pair;
+    put_in_ring(engine, (engine->next_free + engine->free_count++) % engine->pairs, pair);
 }
 
 /* 0, or errno. */
@@ -144,6 +153,17 @@ struct channel *engine_take_channel(struct engine *engine, const struct addr *lo
     RUNTIME_TROUBLE(engine->runtime, TROUBLE_MEDIA_PORTS,
                     cause == EADDRINUSE ? "all of the range is in use" : strerror(cause));
     return NULL;
+}
+
+struct channel *engine_claim_channel(struct engine *engine, const struct addr *local, unsigned dscp)
+{
+    size_t pair = (size_t)(local->port - engine->first_port) / 2;
+    if (local->port < engine->first_port || pair >= engine->pairs ||
+        engine_channel_at(engine, local->port) || open_pair(engine, pair, *local, dscp) != 0)
+        return NULL;
+    size_t place = engine->places[pair];
+    put_in_ring(engine, place, take_pair(engine));
+    return engine->channels[pair];
 }
 
 void engine_give_back(struct engine *engine, struct channel *channel)

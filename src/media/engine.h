@@ -20,6 +20,10 @@ void engine_free(struct engine *engine);
 struct channel *engine_take_channel(struct engine *engine, const struct addr *local, unsigned dscp);
 void engine_give_back(struct engine *engine, struct channel *channel);
 
+/* The one with this very port, for a call that is restored. NULL if that cannot be had. */
+struct channel *engine_claim_channel(struct engine *engine, const struct addr *local,
+                                     unsigned dscp);
+
 /* The open channel that has this port, for RTP or RTCP; or NULL. */
 const struct channel *engine_channel_at(const struct engine *engine, uint16_t port);
 

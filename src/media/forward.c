@@ -1,6 +1,8 @@
 /* channel_serve(): the way of a packet, on the engine's threads. */
 #include "media/channel.h"
 
+#include "media/alias.h"
+
 enum {
     STUN_HEADER_SIZE = 20,
     STUN_COOKIE = 0x2112a442,
@@ -96,14 +98,24 @@ static bool can_pass(const struct channel *from, const struct channel *to)
            !(from->is_hairpin && to->is_hairpin);
 }
 
+static bool seal_for(struct channel *to, struct packet *packet)
+{
+    if (!is_rtp_or_rtcp(packet))
+        return false;
+    if (to->ssrc_mask)
+        alias_senders(packet, to->ssrc_mask);
+    return cipher_seal(to->sealer, packet);
+}
+
 static void send_on(struct channel *to, const struct inlet *from, struct packet *packet)
 {
     enum component component = packet->kind == PACKET_RTCP ? COMPONENT_RTCP : from->component;
     component = to->is_muxed ? COMPONENT_RTP : component;
     if (!can_pass(from->channel, to) || !to->destinations[component].family)
         return;
-    if (to->handling == HANDLING_SDES &&
-        !(is_rtp_or_rtcp(packet) && cipher_seal(to->sealer, packet)))
+    if (from->channel->ssrc_mask && from->channel->handling == HANDLING_SDES)
+        alias_subjects(packet, from->channel->ssrc_mask);
+    if (to->handling == HANDLING_SDES && !seal_for(to, packet))
         return;
 
     /* A packet that cannot go now is of no use later. */

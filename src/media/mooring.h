@@ -34,6 +34,10 @@ static inline bool mooring_is_shared(const struct mooring *mooring)
     return mooring->anchors.next != mooring->anchors.prev;
 }
 
+/* An anchor on a new mooring at `local`, with no berths. NULL without memory. */
+struct anchor *mooring_new(struct engine *engine, const struct addr *local, unsigned dscp,
+                           const char *host, struct srtp_terms terms);
+
 /* Adds what the berth's channel has counted to the mooring's intake. */
 void mooring_collect(struct mooring *mooring, struct berth *berth);
 

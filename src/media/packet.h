@@ -35,6 +35,12 @@ static inline uint32_t packet_word(const struct packet *packet, size_t offset)
     return (uint32_t)at[0] << 24 | (uint32_t)at[1] << 16 | (uint32_t)at[2] << 8 | at[3];
 }
 
+static inline void packet_flip_word(struct packet *packet, size_t offset, uint32_t mask)
+{
+    for (size_t i = 0; i < sizeof mask; i++)
+        packet->bytes[offset + i] ^= (uint8_t)(mask >> 8 * (sizeof mask - 1 - i));
+}
+
 /* RFC 3550 sections 5.1 and 6.4 */
 static inline uint32_t packet_ssrc(const struct packet *packet)
 {

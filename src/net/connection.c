@@ -347,7 +347,7 @@ struct connection *connection_create(struct connections *set, const struct flow 
     }
     connection->set = set;
     connection->flow = *flow;
-    connection->flow.connection = ++set->last_number;
+    connection->flow.connection = runtime_serial(set->loop->runtime); /* it outlives the process */
     connection->expected = *expected;
     connection->expected.name.ptr = name.ptr ? connection->expected_name : NULL;
     connection->has_spoken = name.ptr != NULL;

@@ -112,9 +112,6 @@ bool connections_init(struct connections *set, struct loop *loop, struct wire *w
                       const struct wire_events *events)
 {
     *set = (struct connections){.loop = loop, .wire = wire, .events = events};
-
-    /* Tokens outlive the process, and must not then name some other connection. */
-    set->last_number = (uint64_t)loop->runtime->wall_clock * 1000;
     set->handshaker = handshaker_new(loop);
     return set->handshaker && census_init(&set->census, loop->runtime) &&
            table_init(&set->by_number) && table_init(&set->dialled);

@@ -16,7 +16,6 @@ struct connections {
     struct handshaker *handshaker;
     struct table by_number;
     struct table dialled; /* by listener, address and identity */
-    uint64_t last_number;
 };
 
 struct connection;

@@ -176,7 +176,9 @@ static bool serve(struct daemon *daemon, struct error *error)
     for (size_t i = 0; i < site->listener_count; i++)
         log_info(daemon->log, "zone \"%s\" listens on %s", site->listeners[i].zone,
                  listener_text(&site->listeners[i]).text);
+    runtime_read_clocks(daemon->runtime);
     trunks_update(&daemon->border->trunks);
+    border_restore(daemon->border);
     pruner_start(&daemon->pruner, &daemon->border->router);
     if (geteuid() == 0)
         log_warning(daemon->log, "running as root; run_as in the site file names a user to become");

@@ -24,6 +24,7 @@ static const struct plain plain_series[] = {
     {"calls", NULL, "{state=\"ringing\"}", "calls", "ringing"},
     {"calls_ended_total", "Calls that have ended.", "{outcome=\"answered\"}", "totals", "answered_calls"},
     {"calls_ended_total", NULL, "{outcome=\"unanswered\"}", "totals", "unanswered_calls"},
+    {"calls_restored_total", "Saved calls that this process has taken up.", "", "totals", "restored_calls"},
     {"requests_total", "SIP requests received.", "", "totals", "requests"},
     {"downgrades_total", "Decisions of on.downgrade.", "{verdict=\"allow\"}", "totals", "downgrades_allowed"},
     {"downgrades_total", NULL, "{verdict=\"deny\"}", "totals", "downgrades_denied"},

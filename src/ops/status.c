@@ -115,10 +115,11 @@ static json_t *describe_totals(const struct border *border)
 {
     const struct totals *totals = &border->router.totals;
     /* clang-format off */
-    return json_pack("{sI sI sI sI sI sI}",
+    return json_pack("{sI sI sI sI sI sI sI}",
         "requests", (json_int_t)totals->requests,
         "answered_calls", (json_int_t)totals->answered_calls,
         "unanswered_calls", (json_int_t)totals->failed_calls,
+        "restored_calls", (json_int_t)totals->restored_calls,
         "downgrades_allowed", (json_int_t)totals->downgrades_allowed,
         "downgrades_denied", (json_int_t)totals->downgrades_denied,
         "failed_logins", (json_int_t)border->failed_logins);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/bytes.h"
 #include "base/pack.h"
 #include "sip/status.h"
 
@@ -11,12 +12,14 @@ enum {
     NAME_SIZE = 512
 };
 
-#define INSERT_CALL                                                                              \
-    "INSERT INTO call (call_id, parent_call_id, caller, callee, rule, started, answered, ended," \
-    " status, ended_by, reason, audio, callee_call_id,"                                          \
-    " caller_peer, caller_security, caller_media, caller_packets, caller_lost, caller_jitter,"   \
-    " callee_peer, callee_security, callee_media, callee_packets, callee_lost, callee_jitter)"   \
-    " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+#define INSERT_CALL                                                                               \
+    "INSERT INTO call (call_id, parent_call_id, caller, callee, rule, started, answered, ended,"  \
+    " status, ended_by, reason, audio, callee_call_id,"                                           \
+    " caller_peer, caller_security, caller_media, caller_packets, caller_lost, caller_jitter,"    \
+    " callee_peer, callee_security, callee_media, callee_packets, callee_lost, callee_jitter,"    \
+    " saved_as) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, " \
+    "?, ?)"                                                                                       \
+    " ON CONFLICT DO NOTHING"
 
 struct str history_put_name(struct buf *out, const struct party *party, const struct sip_uri *uri)
 {
@@ -64,6 +67,30 @@ void history_clear(struct history *history)
     *history = (struct history){0};
 }
 
+void history_save(struct buf *out, const struct history *history)
+{
+    const struct str texts[] = {history->call_id,    history->parent_call_id, history->caller,
+                                history->callee,     history->rule,           history->caller_peer,
+                                history->callee_peer};
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        bytes_put_long_text(out, texts[i]);
+    BYTES_PUT(out, history->started_at);
+    BYTES_PUT(out, history->answered_at);
+}
+
+void history_restore(struct history *history, struct str *rest, millis shift)
+{
+    struct history draft = {0};
+    struct str *texts[] = {&draft.call_id, &draft.parent_call_id, &draft.caller,     &draft.callee,
+                           &draft.rule,    &draft.caller_peer,    &draft.callee_peer};
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        *texts[i] = bytes_take_long_text(rest);
+    draft.started_at = shift + (millis)bytes_take_number(rest, sizeof(millis));
+    draft.answered_at = shift + (millis)bytes_take_number(rest, sizeof(millis));
+    draft.answered_at += draft.answered_at == 0; /* which would mean never */
+    history_keep(history, draft);
+}
+
 static struct sql_value peer_of(const struct side_record *side)
 {
     return side->link && side->link->party.peer[0] ? SQL_STRING(side->link->party.peer) : SQL_NULL;
@@ -106,10 +133,15 @@ static struct str put_silence(struct buf *out, const struct call_record *record)
     return out->len > 0 ? buf_str(out) : STR_NONE;
 }
 
+static millis end_of(const struct router *router, const struct call_record *record)
+{
+    return router->runtime->timers.now - record->overdue;
+}
+
 static void log_end(const struct router *router, const struct call_record *record, struct str audio)
 {
     const struct history *history = record->history;
-    millis duration = router->runtime->timers.now - history->answered_at;
+    millis duration = end_of(router, record) - history->answered_at;
     BUF_LOCAL(text, 8 * NAME_SIZE);
     BUF_PUT(&text, history->caller, " to ", history->callee);
     if (history->answered_at)
@@ -150,11 +182,12 @@ void ledger_add(struct router *router, const struct call_record *record)
                    SQL_TEXT(history->caller), SQL_TEXT(history->callee), SQL_TEXT(history->rule),
                    SQL_NUMBER(history->started_at + to_wall),
                    number_if(history->answered_at, history->answered_at + to_wall),
-                   SQL_NUMBER(router->runtime->wall_clock), SQL_NUMBER(record->status),
+                   SQL_NUMBER(end_of(router, record) + to_wall), SQL_NUMBER(record->status),
                    SQL_STRING(record->ended_by),
                    SQL_TEXT(reason.len > 0 ? buf_str(&reason) : STR_NONE), SQL_TEXT(audio),
                    SQL_TEXT(record->callee.call_id), SIDE_VALUES(record, &record->caller),
-                   SIDE_VALUES(record, &record->callee)));
+                   SIDE_VALUES(record, &record->callee),
+                   number_if(record->saved_as, (int64_t)record->saved_as)));
 }
 
 void ledger_add_failure(struct router *router, struct history *history, const struct link *links[2],

@@ -44,6 +44,8 @@ struct call_record {
     struct str reason;
     struct side_record caller;
     struct side_record callee;
+    uint64_t saved_as; /* 0 if it never was. One that is restored twice has one record. */
+    millis overdue;    /* how long ago it must have ended, while we were away */
 };
 
 /* Gives the history its own copy of its text. Without memory it stays empty. */
@@ -52,6 +54,10 @@ void history_of_request(struct history *history, const struct inbound *invite,
                         const struct link *callee, millis started_at);
 void history_of_hunt(struct history *history, const struct hunt *hunt, const struct link *callee);
 void history_clear(struct history *history);
+
+/* `shift` is added to its times. Without memory it stays empty. */
+void history_save(struct buf *out, const struct history *history);
+void history_restore(struct history *history, struct str *rest, millis shift);
 
 static inline struct str history_peer(const struct link *link)
 {

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/bytes.h"
+
 #define BURST SECONDS(1) /* a second's worth of calls may come at once */
 
 struct meter {
@@ -10,11 +12,18 @@ struct meter {
     unsigned calls;
     int64_t paid_until; /* microseconds: each call moves it on by its share of a second */
     struct timer eviction;
+    enum party_kind kind;
+    char name[];
 };
+
+static uint64_t key_for(const struct quotas *quotas, enum party_kind kind, struct str name)
+{
+    return HASH(quotas->runtime->hasher, HASH_BYTES(kind), name);
+}
 
 static uint64_t key_of(const struct quotas *quotas, const struct party *party)
 {
-    return HASH(quotas->runtime->hasher, HASH_BYTES(party->kind), str_from(party_name(party)));
+    return key_for(quotas, party->kind, str_from(party_name(party)));
 }
 
 static struct meter *find(const struct quotas *quotas, uint64_t key)
@@ -40,22 +49,43 @@ bool quota_has_room(struct quotas *quotas, const struct site *site, const struct
                                               (quotas->runtime->timers.now + BURST) * 1000));
 }
 
-struct meter *quota_take(struct quotas *quotas, const struct site *site, const struct link *link)
+static struct meter *count_call(struct quotas *quotas, enum party_kind kind, struct str name)
 {
-    if (link->party.kind == PARTY_STRANGER)
+    if (kind == PARTY_STRANGER)
         return NULL;
-    uint64_t key = key_of(quotas, &link->party);
+    uint64_t key = key_for(quotas, kind, name);
     struct meter *meter = find(quotas, key);
-    if (!meter && (meter = calloc(1, sizeof *meter))) {
+    if (!meter && (meter = calloc(1, sizeof *meter + name.len + 1))) {
         meter->quotas = quotas;
+        meter->kind = kind;
+        memcpy(meter->name, name.ptr, name.len);
         table_add(&quotas->meters, &meter->node, key);
     }
     if (meter) {
         timer_stop(&meter->eviction);
         meter->calls++;
-        meter->paid_until = paid_with_another(meter, link_caps(link, site).call_rate);
     }
     return meter;
+}
+
+struct meter *quota_take(struct quotas *quotas, const struct site *site, const struct link *link)
+{
+    struct meter *meter = count_call(quotas, link->party.kind, str_from(party_name(&link->party)));
+    if (meter)
+        meter->paid_until = paid_with_another(meter, link_caps(link, site).call_rate);
+    return meter;
+}
+
+void quota_save(struct buf *out, const struct meter *meter)
+{
+    bytes_put_number(out, meter ? meter->kind : PARTY_STRANGER, 1);
+    bytes_put_text(out, meter ? str_from(meter->name) : STR_NONE);
+}
+
+struct meter *quota_restore(struct quotas *quotas, struct str *rest)
+{
+    enum party_kind kind = bytes_take_number(rest, 1);
+    return count_call(quotas, kind, bytes_take_text(rest));
 }
 
 size_t quota_calls_of(const struct quotas *quotas, const struct party *party)

@@ -27,4 +27,8 @@ struct meter *quota_take(struct quotas *quotas, const struct site *site, const s
 size_t quota_calls_of(const struct quotas *quotas, const struct party *party);
 void quota_release(struct meter *meter);
 
+/* A call that is restored counts again, but not against the rate. */
+void quota_save(struct buf *out, const struct meter *meter);
+struct meter *quota_restore(struct quotas *quotas, struct str *rest);
+
 #endif

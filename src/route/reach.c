@@ -100,6 +100,22 @@ static int likeness_to_lost_phone(const struct binding *binding, const struct li
                    : 0);
 }
 
+/* A phone that renews its Contact replaces its own binding. So while the lost one's is still
+ * there, a binding that is as old as that is another's. */
+static bool was_there_beside(const struct binding *binding, const struct list *bindings,
+                             const struct link *link)
+{
+    if (binding->first_connection > link->party.last_connection || is_same_phone(binding, link))
+        return false;
+    LIST_EACH (node, bindings) {
+        const struct flow *lost = &binding_at(node)->flow;
+        if (lost->listener == link->flow.listener &&
+            addr_equal(&lost->remote, &link->flow.remote) && binding_at(node) != binding)
+            return true;
+    }
+    return false;
+}
+
 /* A phone that has reconnected has registered again, on a connection newer than the one that
  * closed. */
 static bool find_reconnected(struct router *router, struct link *link, const struct sip_uri *target)
@@ -115,6 +131,7 @@ static bool find_reconnected(struct router *router, struct link *link, const str
     LIST_EACH (node, bindings) {
         int likeness = likeness_to_lost_phone(binding_at(node), link, target);
         if (likeness > best_likeness && !is_other_phone(binding_at(node), link) &&
+            !was_there_beside(binding_at(node), bindings, link) &&
             router->wire->is_open(router->wire, &binding_at(node)->flow)) {
             best = binding_at(node);
             best_likeness = likeness;

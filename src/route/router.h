@@ -9,6 +9,7 @@
 #include "location/location.h"
 #include "media/engine.h"
 #include "net/wire.h"
+#include "route/keeper.h"
 #include "route/quota.h"
 #include "route/referrals.h"
 
@@ -27,6 +28,7 @@ struct totals {
     uint64_t requests;
     uint64_t answered_calls; /* these two are counted as they end */
     uint64_t failed_calls;
+    uint64_t restored_calls;
     uint64_t downgrades_allowed;
     uint64_t downgrades_denied;
 };
@@ -40,6 +42,7 @@ struct router {
     struct dns_cache *names;
     struct quotas *quotas;
     struct referrals *referrals;
+    struct keeper *keeper;
     struct store *store; /* NULL to record nothing */
     struct wire *wire;
     struct engine *engine;

@@ -34,6 +34,7 @@ struct link {
     bool is_denied_identity; /* of the other party, who has withheld it */
     bool has_declined_srtp;
     bool is_anchored; /* its call has been given to the media relay */
+    uint32_t home;    /* in a cluster, the mark of the address whose holder has its dialog */
 };
 
 /* That peer, or a stranger for NULL. */

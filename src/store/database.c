@@ -84,10 +84,14 @@ static bool bind_values(sqlite3_stmt *statement, struct sql sql)
     int status = SQLITE_OK;
     for (int i = 0; status == SQLITE_OK && i < (int)sql.value_count; i++) {
         const struct sql_value *value = &sql.values[i];
-        status = value->is_number
-                     ? sqlite3_bind_int64(statement, i + 1, value->number)
-                     : sqlite3_bind_text64(statement, i + 1, value->text.ptr, value->text.len,
-                                           SQLITE_STATIC, SQLITE_UTF8);
+        struct str text = value->text;
+        if (value->is_number)
+            status = sqlite3_bind_int64(statement, i + 1, value->number);
+        else if (value->is_blob)
+            status = sqlite3_bind_blob64(statement, i + 1, text.ptr, text.len, SQLITE_STATIC);
+        else
+            status = sqlite3_bind_text64(statement, i + 1, text.ptr, text.len, SQLITE_STATIC,
+                                         SQLITE_UTF8);
     }
     return status == SQLITE_OK;
 }

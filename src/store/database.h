@@ -16,15 +16,17 @@ enum database_access {
     DATABASE_WRITE, /* creates and migrates; only for the holder of the store's lock */
 };
 
-/* A number, or text, which is NULL when absent. */
+/* A number, or text or bytes, which are NULL when absent. */
 struct sql_value {
     bool is_number;
+    bool is_blob;
     int64_t number;
     struct str text;
 };
 
 #define SQL_NUMBER(value) ((struct sql_value){.is_number = true, .number = (value)})
 #define SQL_TEXT(slice) ((struct sql_value){.text = (slice)})
+#define SQL_BLOB(slice) ((struct sql_value){.is_blob = true, .text = (slice)})
 #define SQL_STRING(string) SQL_TEXT(str_from(string))
 #define SQL_NULL SQL_TEXT(STR_NONE)
 
@@ -70,10 +72,10 @@ MUST_CHECK bool database_run(struct database *database, struct sql sql, struct e
 /* Whether the statement that has just failed would fail whenever it was run with those values. */
 bool database_refused_values(const struct database *database);
 
-/* Does nothing outside a transaction. */
 /* The number that a query gives, as an estimate: 0 if it fails. */
 size_t database_count(struct database *database, const char *query);
 
+/* Does nothing outside a transaction. */
 void database_roll_back(struct database *database);
 
 #endif
