@@ -1,4 +1,4 @@
-"""The parts about TLS: version 1.3, a P-256 certificate, and no resumption."""
+"""The parts about TLS: version 1.3, X25519, a P-256 certificate, and no resumption."""
 import time
 
 import traffic
@@ -29,7 +29,7 @@ def tls(options, table):
     """sips calls and full handshakes a second, with the server setting the pace"""
     samples = Samples()
     with Limen(options, tls=True) as limen, Kamailio(options, tls=True) as kamailio:
-        for work, kind in ("handshake", traffic.connections), ("call", traffic.sips_calls):
+        for work, kind in ("handshake", traffic.handshakes), ("call", traffic.sips_calls):
             for _ in range(options.rounds):
                 for server in limen, kamailio:
                     result = traffic.with_cost(server, kind, in_flight=32, seconds=options.seconds)

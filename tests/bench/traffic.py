@@ -1,6 +1,7 @@
 """Drives a server: with our own generator, in load/, or with SIPp."""
 import contextlib
 import json
+import os
 import re
 import subprocess
 
@@ -72,6 +73,23 @@ class Load:
             return self.report()
 
 
+class Team:
+    """One generator for each core, which share `in_flight` between them."""
+
+    def __init__(self, kind, server, in_flight, **settings):
+        size = min(len(os.sched_getaffinity(0)), in_flight)
+        self.loads = [kind(server, in_flight=in_flight // size, **settings) for _ in range(size)]
+
+    def finish(self):
+        """Their counts added up, without their delays."""
+        with contextlib.ExitStack() as stack:
+            results = [load.finish() for load in list(map(stack.enter_context, self.loads))]
+        sums = ("begun", "completed", "completed_by_then", "refused", "lost", "retransmitted",
+                "dropped")
+        return Result({key: (sum if key in sums else max)(vars(each)[key] for each in results)
+                       for key in (*sums, "offering_us", "last_refusal")})
+
+
 def calls(server, **settings):
     return Load(server, "call", **{"local": server.address(CALLER),
                                    "callee": server.address(CALLEE), **settings})
@@ -88,6 +106,11 @@ def registrations(server, **settings):
 def connections(server, **settings):
     """From so many addresses that no limit on one source applies."""
     return Load(server, "connect", local=TLS_SOURCES, sources=1000, **settings)
+
+
+def handshakes(server, **settings):
+    """A client's half costs more than a server's, so one generator would measure only itself."""
+    return Team(connections, server, **settings)
 
 
 def junk(server, **settings):
