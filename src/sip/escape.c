@@ -1,8 +1,10 @@
 #include "sip/escape.h"
 
+#include "sip/scan.h"
+
 static inline bool is_unreserved(char c)
 {
-    return ascii_is_alpha(c) || ascii_is_digit(c) || str_contains(STR("-_.!~*'()"), c);
+    return sip_char_is(c, SIP_UNRESERVED);
 }
 
 static bool starts_with_escape(struct str text)
@@ -12,7 +14,7 @@ static bool starts_with_escape(struct str text)
 }
 
 /* `rest` is not empty. */
-static char take_char(struct str *rest)
+static inline char take_char(struct str *rest)
 {
     const char *at = rest->ptr;
     bool escaped = starts_with_escape(*rest);

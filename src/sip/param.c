@@ -2,10 +2,9 @@
 
 #include "sip/scan.h"
 
-/* A token or a host, and the bare IPv6 address of Via's "received". */
 static bool is_value_char(char c)
 {
-    return sip_is_token_char(c) || c == ':' || c == '[' || c == ']';
+    return sip_char_is(c, SIP_PARAM_VALUE);
 }
 
 bool sip_param_next(struct str *rest, struct sip_param *param)

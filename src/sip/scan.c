@@ -2,6 +2,25 @@
 
 #include "base/addr.h"
 
+#define IN_TOKEN (SIP_TOKEN | SIP_PARAM_VALUE)
+#define IN_ALL (IN_TOKEN | SIP_UNRESERVED | SIP_SCHEME | SIP_HOSTNAME)
+
+/* A host name has no '_' in the grammar, but those of real machines do. A parameter's value is a
+ * token or a host, or the bare IPv6 address of Via's "received". */
+/* clang-format off */
+const uint8_t sip_classes[256] = {
+    ['a' ... 'z'] = IN_ALL, ['A' ... 'Z'] = IN_ALL, ['0' ... '9'] = IN_ALL,
+    ['-'] = IN_ALL, ['.'] = IN_ALL,
+    ['_'] = IN_TOKEN | SIP_UNRESERVED | SIP_HOSTNAME,
+    ['!'] = IN_TOKEN | SIP_UNRESERVED, ['*'] = IN_TOKEN | SIP_UNRESERVED,
+    ['~'] = IN_TOKEN | SIP_UNRESERVED, ['\''] = IN_TOKEN | SIP_UNRESERVED,
+    ['+'] = IN_TOKEN | SIP_SCHEME,
+    ['%'] = IN_TOKEN, ['`'] = IN_TOKEN,
+    ['('] = SIP_UNRESERVED, [')'] = SIP_UNRESERVED,
+    [':'] = SIP_PARAM_VALUE, ['['] = SIP_PARAM_VALUE, [']'] = SIP_PARAM_VALUE,
+};
+/* clang-format on */
+
 bool sip_is_token(struct str text)
 {
     return sip_scan_token(&text).len > 0 && text.len == 0;
@@ -23,10 +42,9 @@ struct str sip_scan_quoted(struct str *rest)
     return STR_NONE;
 }
 
-/* The grammar has no '_', but the names of real machines do. */
 static bool is_hostname_char(char c)
 {
-    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '.' || c == '-' || c == '_';
+    return sip_char_is(c, SIP_HOSTNAME);
 }
 
 struct str sip_scan_host(struct str *rest)

@@ -5,10 +5,24 @@
 
 #include "base/str.h"
 
+enum sip_class {
+    SIP_TOKEN = 1,
+    SIP_UNRESERVED = 2,
+    SIP_SCHEME = 4,
+    SIP_HOSTNAME = 8,
+    SIP_PARAM_VALUE = 16,
+};
+
+extern const uint8_t sip_classes[256];
+
+static inline bool sip_char_is(char c, enum sip_class class)
+{
+    return sip_classes[(unsigned char)c] & class;
+}
+
 static inline bool sip_is_token_char(char c)
 {
-    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '-' || c == '.' || c == '!' || c == '%' ||
-           c == '*' || c == '_' || c == '+' || c == '`' || c == '\'' || c == '~';
+    return sip_char_is(c, SIP_TOKEN);
 }
 
 bool sip_is_token(struct str text);
@@ -19,7 +33,8 @@ static inline struct str sip_scan_while(struct str *rest, bool (*accepts)(char))
     while (length < rest->len && accepts(rest->ptr[length]))
         length++;
     struct str taken = {rest->ptr, length};
-    *rest = str_skip(*rest, length);
+    if (length > 0)
+        *rest = (struct str){rest->ptr + length, rest->len - length};
     return taken;
 }
 

@@ -17,7 +17,7 @@ enum {
 
 static bool is_scheme_char(char c)
 {
-    return ascii_is_alpha(c) || ascii_is_digit(c) || c == '+' || c == '-' || c == '.';
+    return sip_char_is(c, SIP_SCHEME);
 }
 
 static enum sip_scheme scheme_named(struct str name)
