@@ -46,6 +46,8 @@ bool sip_address_parse(struct str text, struct sip_address *address)
     }
 
     address->params = rest;
-    address->tag = sip_param_find(rest, STR("tag"));
-    return sip_uri_parse(uri, &address->uri) && sip_params_are_valid(rest);
+    for (struct sip_param param; rest.len > 0 && sip_param_next(&rest, &param);)
+        if (!address->tag.ptr && str_equal_nocase(param.name, STR("tag")))
+            address->tag = param.value;
+    return sip_uri_parse(uri, &address->uri) && str_trim(rest).len == 0;
 }

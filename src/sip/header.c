@@ -67,17 +67,20 @@ static const struct {
     [SIP_H_WWW_AUTHENTICATE] = {STR_INIT("WWW-Authenticate"), 0},
 };
 
-static bool is_named(enum sip_header_id id, struct str name)
+static enum sip_header_id with_compact_name(char letter)
 {
-    if (name.len == 1)
-        return known[id].compact && known[id].compact == ascii_lower(name.ptr[0]);
-    return name.len == known[id].name.len && str_equal_nocase(name, known[id].name);
+    for (enum sip_header_id id = SIP_H_OTHER + 1; id < SIP_HEADER_ID_COUNT; id++)
+        if (known[id].compact && known[id].compact == letter)
+            return id;
+    return SIP_H_OTHER;
 }
 
 enum sip_header_id sip_header_named(struct str name)
 {
+    if (name.len == 1)
+        return with_compact_name(ascii_lower(name.ptr[0]));
     for (enum sip_header_id id = SIP_H_OTHER + 1; id < SIP_HEADER_ID_COUNT; id++)
-        if (is_named(id, name))
+        if (str_equal_nocase(name, known[id].name))
             return id;
     return SIP_H_OTHER;
 }
@@ -89,11 +92,10 @@ struct str sip_header_name(enum sip_header_id id)
 
 bool sip_header_names_equal(struct str a, struct str b)
 {
-    if (a.len == 1 && b.len > 1)
-        return is_named(sip_header_named(b), a);
-    if (b.len == 1 && a.len > 1)
-        return is_named(sip_header_named(a), b);
-    return str_equal_nocase(a, b);
+    if ((a.len == 1) == (b.len == 1))
+        return str_equal_nocase(a, b);
+    enum sip_header_id id = sip_header_named(a);
+    return id != SIP_H_OTHER && id == sip_header_named(b);
 }
 
 struct str sip_line_next(struct str *rest)
@@ -133,26 +135,33 @@ bool sip_header_describes_body(enum sip_header_id id)
            id == SIP_H_CONTENT_TRANSFER_ENCODING || id == SIP_H_MIME_VERSION;
 }
 
+/* 0 if `rest` does not begin with one. */
+static size_t empty_line_length(struct str rest)
+{
+    return str_starts_with(rest, STR("\r\n")) ? 2 : str_starts_with(rest, STR("\n"));
+}
+
 size_t sip_head_length(struct str message, size_t from)
 {
     struct str rest = str_skip(message, from);
-    for (str_cut(&rest, '\n'); rest.ptr; str_cut(&rest, '\n')) {
-        if (str_starts_with(rest, STR("\r\n")))
-            return message.len - rest.len + 2;
-        if (str_starts_with(rest, STR("\n")))
-            return message.len - rest.len + 1;
-    }
+    for (str_cut(&rest, '\n'); rest.ptr; str_cut(&rest, '\n'))
+        if (empty_line_length(rest))
+            return message.len - rest.len + empty_line_length(rest);
     return 0;
 }
 
-void sip_unfold(char *head, size_t length)
+size_t sip_unfold(char *message, size_t length)
 {
-    char *end = head + length;
-    for (char *at = head; (at = memchr(at, '\n', (size_t)(end - at))) && at + 1 < end; at++) {
+    char *end = message + length;
+    for (char *at = message; (at = memchr(at, '\n', (size_t)(end - at))) && at + 1 < end; at++) {
+        size_t empty_line = empty_line_length(str_between(at + 1, end));
+        if (empty_line)
+            return (size_t)(at + 1 - message) + empty_line;
         if (!ascii_is_blank(at[1]))
             continue;
         *at = ' ';
-        if (at > head && at[-1] == '\r')
+        if (at > message && at[-1] == '\r')
             at[-1] = ' ';
     }
+    return 0;
 }

@@ -95,7 +95,8 @@ bool sip_header_next(struct str *block, struct sip_header *header);
  * begins at `from`. */
 size_t sip_head_length(struct str message, size_t from);
 
-/* Turns the line ends before continuation lines into spaces (RFC 3261 section 7.3.1). */
-void sip_unfold(char *head, size_t length);
+/* Turns the line ends before continuation lines into spaces (RFC 3261 section 7.3.1), up to
+ * the empty line. Returns what sip_head_length() would. */
+size_t sip_unfold(char *message, size_t length);
 
 #endif

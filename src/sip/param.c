@@ -28,17 +28,9 @@ bool sip_param_next(struct str *rest, struct sip_param *param)
     return true;
 }
 
-bool sip_params_are_valid(struct str params)
-{
-    struct sip_param param;
-    while (sip_param_next(&params, &param))
-        continue;
-    return str_trim(params).len == 0;
-}
-
 struct str sip_param_find(struct str params, struct str name)
 {
-    for (struct sip_param param; sip_param_next(&params, &param);)
+    for (struct sip_param param; params.len > 0 && sip_param_next(&params, &param);)
         if (str_equal_nocase(param.name, name))
             return param.value;
     return STR_NONE;

@@ -12,8 +12,6 @@ struct sip_param {
 /* Takes one off `rest`. False at the end, and at a malformed one, which it leaves in `rest`. */
 bool sip_param_next(struct str *rest, struct sip_param *param);
 
-bool sip_params_are_valid(struct str params);
-
 /* The value of the first with this name, or absent. */
 struct str sip_param_find(struct str params, struct str name);
 

@@ -203,10 +203,9 @@ bool sip_parse(char *data, size_t length, struct sip_msg *msg)
         data++;
     *msg = (struct sip_msg){.text = {data, length}, .max_forwards = -1};
 
-    size_t head_length = sip_head_length(msg->text, 0);
+    size_t head_length = sip_unfold(data, length);
     msg->headers = str_head(msg->text, head_length ? head_length : length);
     msg->body = str_skip(msg->text, msg->headers.len);
-    sip_unfold(data, msg->headers.len);
 
     struct str start_line = sip_line_next(&msg->headers);
     if (is_version(start_line))
