@@ -232,7 +232,7 @@ static struct sip_content content_with(const struct crossing *crossing, const st
                                        struct buf *scratch)
 {
     size_t mark = scratch->len;
-    struct str block = crossing->msg->headers;
+    struct str block = crossing->msg->extras;
     for (struct sip_header header; sip_header_next(&block, &header);)
         put_header(scratch, crossing, &header, edits);
     struct str edited = edit_headers(edits, buf_since(scratch, mark), scratch);

@@ -184,7 +184,7 @@ struct sip_reply vetting_judge(const struct vetting *vetting)
 {
     struct session *to = vetting->to.session;
     struct sip_content content = sip_content_of(vetting->msg);
-    struct sip_body body = sip_body_of(&content);
+    struct sip_body body = sip_body_in(vetting->msg);
     if (body.is_sealed)
         return judge_sealed(vetting, &content);
     if (body.sdp.ptr && is_answer(vetting) && vetting->from.session->has_signed_offer)

@@ -25,9 +25,12 @@ struct sip_msg *sip_msg_copy(const struct sip_msg *msg)
         return NULL;
     *copy = *msg;
     const char *text = memcpy(copy + 1, msg->text.ptr, msg->text.len);
-    struct str *const slices[] = {&copy->text,          &copy->method_name, OF_URI(copy->uri),
-                                  &copy->reason,        OF_VIA(copy->via),  OF_ADDRESS(copy->from),
-                                  OF_ADDRESS(copy->to), &copy->call_id,     &copy->headers,
+    struct str *const slices[] = {&copy->text,          &copy->method_name,
+                                  OF_URI(copy->uri),    &copy->reason,
+                                  OF_VIA(copy->via),    OF_ADDRESS(copy->from),
+                                  OF_ADDRESS(copy->to), OF_ADDRESS(copy->contact),
+                                  &copy->contact_text,  &copy->call_id,
+                                  &copy->headers,       &copy->extras,
                                   &copy->body};
     for (size_t i = 0; i < COUNT_OF(slices); i++)
         move_slice(slices[i], msg->text, text);
@@ -74,10 +77,18 @@ bool sip_next_item(struct sip_cursor *cursor, struct str *item)
     return true;
 }
 
+bool sip_item_address(const struct sip_msg *msg, struct str item, struct sip_address *address)
+{
+    if (item.ptr != msg->contact_text.ptr)
+        return sip_address_parse(item, address);
+    *address = msg->contact;
+    return true;
+}
+
 bool sip_next_address(struct sip_cursor *cursor, struct sip_address *address)
 {
     struct str item;
-    return sip_next_item(cursor, &item) && sip_address_parse(item, address);
+    return sip_next_item(cursor, &item) && sip_item_address(cursor->msg, item, address);
 }
 
 bool sip_first_address(const struct sip_msg *msg, enum sip_header_id id,

@@ -33,6 +33,8 @@ struct sip_msg {
     struct sip_via via; /* the top one */
     struct sip_address from;
     struct sip_address to;
+    struct sip_address contact; /* the first, if `contact_text` is there */
+    struct str contact_text;
     struct str call_id;
     uint32_t cseq;
     int max_forwards; /* -1 if there is none */
@@ -40,6 +42,9 @@ struct sip_msg {
     size_t header_count;
     size_t via_count;
     struct str headers;
+    /* The run of lines that has every header but Via, From, To, Call-ID, CSeq, Max-Forwards and
+     * Content-Length. Those may be in it too. */
+    struct str extras;
     struct str body;
     struct str first[SIP_HEADER_ID_COUNT]; /* the value of each header's first line */
     bool repeats[SIP_HEADER_ID_COUNT];
@@ -68,6 +73,10 @@ static inline struct sip_cursor sip_cursor(const struct sip_msg *msg, enum sip_h
 
 bool sip_next_line(struct sip_cursor *cursor, struct str *value);
 bool sip_next_item(struct sip_cursor *cursor, struct str *item);
+
+/* sip_address_parse() for what sip_next_item() gave, which it may know already. */
+MUST_CHECK bool sip_item_address(const struct sip_msg *msg, struct str item,
+                                 struct sip_address *address);
 
 /* Stops early at a malformed item. */
 bool sip_next_address(struct sip_cursor *cursor, struct sip_address *address);

@@ -66,16 +66,32 @@ static void parse_request_line(struct sip_msg *msg, struct str line)
         bad_message(msg, "Request-URI Must Not Have Headers");
 }
 
+static bool is_extra(enum sip_header_id id)
+{
+    return id != SIP_H_VIA && id != SIP_H_FROM && id != SIP_H_TO && id != SIP_H_CALL_ID &&
+           id != SIP_H_CSEQ && id != SIP_H_MAX_FORWARDS && id != SIP_H_CONTENT_LENGTH;
+}
+
+static void index_header(struct sip_msg *msg, const struct sip_header *header, struct str line)
+{
+    if (header->name.len == 0)
+        bad_message(msg, "Malformed Header Line");
+    else if (msg->first[header->id].ptr)
+        msg->repeats[header->id] = true;
+    else
+        msg->first[header->id] = header->value;
+
+    if (is_extra(header->id))
+        msg->extras = msg->extras.ptr ? str_between(msg->extras.ptr, line.ptr + line.len) : line;
+}
+
 static void index_headers(struct sip_msg *msg)
 {
+    struct sip_header header;
     struct str block = msg->headers;
-    for (struct sip_header header; sip_header_next(&block, &header); msg->header_count++) {
-        if (header.name.len == 0)
-            bad_message(msg, "Malformed Header Line");
-        else if (msg->first[header.id].ptr)
-            msg->repeats[header.id] = true;
-        else
-            msg->first[header.id] = header.value;
+    for (struct str before = block; sip_header_next(&block, &header); before = block) {
+        index_header(msg, &header, str_head(before, before.len - block.len));
+        msg->header_count++;
     }
 }
 
@@ -159,13 +175,24 @@ static void parse_max_forwards(struct sip_msg *msg)
         bad_header(msg, "Malformed", SIP_H_MAX_FORWARDS);
 }
 
+/* Several layers ask for it. */
+static void parse_first_contact(struct sip_msg *msg)
+{
+    struct str item;
+    struct sip_cursor cursor = sip_cursor(msg, SIP_H_CONTACT);
+    if (sip_next_item(&cursor, &item) && sip_address_parse(item, &msg->contact))
+        msg->contact_text = item;
+}
+
 static void check_addresses(struct sip_msg *msg, enum sip_header_id id)
 {
+    if (!msg->first[id].ptr)
+        return;
     struct sip_address address;
     struct sip_cursor cursor = sip_cursor(msg, id);
     for (struct str item; sip_next_item(&cursor, &item);) {
         bool is_star = id == SIP_H_CONTACT && str_equal(item, STR("*"));
-        if (is_star ? msg->method != SIP_REGISTER : !sip_address_parse(item, &address))
+        if (is_star ? msg->method != SIP_REGISTER : !sip_item_address(msg, item, &address))
             bad_header(msg, "Malformed", id);
     }
 }
@@ -218,6 +245,7 @@ bool sip_parse(char *data, size_t length, struct sip_msg *msg)
     parse_vias(msg);
     parse_identifiers(msg);
     parse_cseq(msg);
+    parse_first_contact(msg);
     if (msg->is_request)
         parse_request_headers(msg);
     delimit_body(msg);
