@@ -22,12 +22,20 @@ static bool is_answer(const struct vetting *vetting)
     return from && from->state != SESSION_OFFER_RECEIVED;
 }
 
+static bool has_floor(const struct vetting *vetting)
+{
+    return vetting->from.link->guard.floor != SECURITY_CLEAR ||
+           vetting->to.link->guard.floor != SECURITY_CLEAR;
+}
+
+/* Only a floor holds an answer to the secrecy of its offer. */
 static struct sip_reply judge_direct(const struct vetting *vetting,
                                      const struct sip_content *content)
 {
     stream_set secure;
     struct exposure exposure = exposure_in(vetting);
-    if (is_answer(vetting) && vetting->to.session->state == SESSION_OFFER_RECEIVED)
+    if (has_floor(vetting) && is_answer(vetting) &&
+        vetting->to.session->state == SESSION_OFFER_RECEIVED)
         exposure.offered_secure = secure_streams_in(vetting->to.session->offer);
     return exposure_of_body(&exposure, content, true, &secure);
 }

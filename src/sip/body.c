@@ -16,6 +16,9 @@ static bool is_encrypted(struct str type)
 /* A part may itself have parts. */
 static struct sip_body survey(struct str type, struct str text)
 {
+    if (str_equal(type, SDP_TYPE))
+        return (struct sip_body){.sdp = text};
+
     struct sip_body body = {0};
     struct multipart open[SIP_DEEPEST_NESTING + 1];
     bool is_signed[SIP_DEEPEST_NESTING + 2] = {false};
