@@ -8,12 +8,13 @@ struct buf buf_over(char *storage, size_t size)
 
 void buf_put_str(struct buf *out, struct str s)
 {
-    if (out->overflowed || s.len > out->size - out->len) {
-        out->overflowed = true;
-    } else if (s.len > 0) {
-        memcpy(out->data + out->len, s.ptr, s.len);
-        out->len += s.len;
-    }
+    buf_put_inline(out, s);
+}
+
+void buf_put_two_digits(struct buf *out, int number, char after)
+{
+    char digits[] = {(char)('0' + number / 10 % 10), (char)('0' + number % 10), after};
+    buf_put_inline(out, (struct str){digits, sizeof digits});
 }
 
 void buf_put_number(struct buf *out, uint64_t number)
@@ -30,10 +31,10 @@ void buf_put_number(struct buf *out, uint64_t number)
 
 void buf_put_lower(struct buf *out, struct str s)
 {
-    size_t start = out->len;
+    char *start = out->data + out->len;
     buf_put_str(out, s);
-    for (size_t i = start; i < out->len; i++)
-        out->data[i] = ascii_lower(out->data[i]);
+    for (char *at = start, *end = out->data + out->len; at < end; at++)
+        *at = ascii_lower(*at);
 }
 
 static char hex_digit(uint64_t number)
@@ -53,7 +54,7 @@ void buf_put_hex(struct buf *out, const unsigned char *bytes, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         char pair[] = {hex_digit(bytes[i] >> 4), hex_digit(bytes[i])};
-        buf_put_str(out, (struct str){pair, sizeof pair});
+        buf_put_inline(out, (struct str){pair, sizeof pair});
     }
 }
 
@@ -82,11 +83,28 @@ static size_t harmless_length(struct str s)
     return code >= smallest[length] && is_character && !moves_text ? length : 0;
 }
 
+static size_t plain_ascii_length(struct str s)
+{
+    size_t length = 0;
+    while (length < s.len && s.ptr[length] >= ' ' && s.ptr[length] < 0x7f && s.ptr[length] != '"' &&
+           s.ptr[length] != '\\')
+        length++;
+    return length;
+}
+
+/* How much of its start can be written as it is, in one go. */
+static size_t unescaped_length(const struct buf *out, struct str s, bool is_quoted)
+{
+    size_t plain = plain_ascii_length(str_head(s, out->size - out->len));
+    if (plain > 0)
+        return plain;
+    return is_quoted && (s.ptr[0] == '"' || s.ptr[0] == '\\') ? 0 : harmless_length(s);
+}
+
 static void put_escaping(struct buf *out, struct str s, bool is_quoted)
 {
     while (s.len > 0) {
-        bool is_special = is_quoted && (s.ptr[0] == '"' || s.ptr[0] == '\\');
-        size_t length = is_special ? 0 : harmless_length(s);
+        size_t length = unescaped_length(out, s, is_quoted);
         buf_put_str(out, length ? str_head(s, length) : STR("\\x"));
         if (!length)
             buf_put_hex(out, (const unsigned char *)s.ptr, 1);

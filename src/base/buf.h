@@ -20,6 +20,19 @@ struct buf {
 struct buf buf_over(char *storage, size_t size);
 
 void buf_put_str(struct buf *out, struct str s);
+
+/* The same, for a length that the compiler knows: the copy then takes no call. */
+static inline void buf_put_inline(struct buf *out, struct str s)
+{
+    if (out->overflowed || s.len > out->size - out->len) {
+        out->overflowed = true;
+    } else if (s.len > 0) {
+        char *end = out->data + out->len;
+        out->len += s.len;
+        memcpy(end, s.ptr, s.len);
+    }
+}
+
 static inline void buf_put_char(struct buf *out, char c)
 {
     out->overflowed |= out->len == out->size;
@@ -28,6 +41,7 @@ static inline void buf_put_char(struct buf *out, char c)
 }
 
 void buf_put_number(struct buf *out, uint64_t number);
+void buf_put_two_digits(struct buf *out, int number, char after);
 void buf_put_lower(struct buf *out, struct str s);
 
 /* Always sixteen digits. */
@@ -43,7 +57,11 @@ void buf_put_harmless(struct buf *out, struct str s);
 
 static inline void buf_put_text(struct buf *out, const char *text)
 {
-    buf_put_str(out, str_from(text));
+    struct str s = str_from(text);
+    if (__builtin_constant_p(s.len))
+        buf_put_inline(out, s);
+    else
+        buf_put_str(out, s);
 }
 
 static inline struct str buf_str(const struct buf *in)

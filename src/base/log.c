@@ -99,13 +99,19 @@ void log_close(struct log *log)
     free(log);
 }
 
+/* strftime() would cost as much as the rest of the line. */
 static void put_timestamp(struct buf *out)
 {
-    char text[32];
     struct tm utc;
     time_t now = time(NULL);
-    if (gmtime_r(&now, &utc))
-        buf_put_str(out, (struct str){text, strftime(text, sizeof text, "%FT%TZ", &utc)});
+    if (!gmtime_r(&now, &utc))
+        return;
+    BUF_PUT(out, utc.tm_year + 1900, "-");
+    buf_put_two_digits(out, utc.tm_mon + 1, '-');
+    buf_put_two_digits(out, utc.tm_mday, 'T');
+    buf_put_two_digits(out, utc.tm_hour, ':');
+    buf_put_two_digits(out, utc.tm_min, ':');
+    buf_put_two_digits(out, utc.tm_sec, 'Z');
 }
 
 static void enqueue(struct log *log, struct str line)

@@ -22,13 +22,22 @@ static void put_contacts(struct buf *out, const struct registration *registratio
     }
 }
 
-/* Phones with no clock of their own set it from this. */
+/* Phones with no clock of their own set it from this. strftime() costs several times as much. */
 static void put_date(struct buf *out, time_t now)
 {
+    static const char days[][4] = {"Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"};
+    static const char months[][4] = {"Jan", "Feb", "Mar", "Apr", "May", "Jun",
+                                     "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"};
     struct tm utc;
-    char text[40];
-    if (gmtime_r(&now, &utc) && strftime(text, sizeof text, "%a, %d %b %Y %T GMT", &utc) > 0)
-        BUF_PUT(out, "Date: ", text, "\r\n");
+    if (!gmtime_r(&now, &utc))
+        return;
+    BUF_PUT(out, "Date: ", days[utc.tm_wday], ", ");
+    buf_put_two_digits(out, utc.tm_mday, ' ');
+    BUF_PUT(out, months[utc.tm_mon], " ", utc.tm_year + 1900, " ");
+    buf_put_two_digits(out, utc.tm_hour, ':');
+    buf_put_two_digits(out, utc.tm_min, ':');
+    buf_put_two_digits(out, utc.tm_sec, ' ');
+    buf_put_text(out, "GMT\r\n");
 }
 
 /* RFC 5626 section 6. Keep-alives go only as far as the first hop. */
