@@ -57,8 +57,11 @@ uint64_t hash_parts(struct hasher *hasher, const struct str parts[], size_t coun
     uint64_t hash = 0;
     bool ok = EVP_MAC_init(hasher->context, NULL, 0, NULL) == 1;
     BUF_LOCAL(joined, JOINED_SIZE); /* each call of OpenSSL costs more than the hashing */
-    for (size_t i = 0; i < count; i++)
-        BUF_PUT(&joined, HASH_BYTES(parts[i].len), parts[i]);
+    for (size_t i = 0; i < count; i++) {
+        uint16_t length = (uint16_t)parts[i].len; /* one that is longer overflows `joined` */
+        buf_put_inline(&joined, HASH_BYTES(length));
+        buf_put_inline(&joined, parts[i]);
+    }
     if (!joined.overflowed)
         ok = ok && feed(hasher->context, buf_str(&joined));
     for (size_t i = 0; joined.overflowed && ok && i < count; i++)
