@@ -7,17 +7,41 @@ static unsigned bit_count(const struct addr *addr)
     return addr->family == AF_INET ? 32 : 128;
 }
 
+/* As inet_pton() reads it, with no leading zeros, but with no copy to terminate. */
+static bool parse_ipv4(struct str text, uint8_t bytes[4])
+{
+    size_t at = 0;
+    for (size_t i = 0; i < 4; i++) {
+        if (i > 0 && (at == text.len || text.ptr[at++] != '.'))
+            return false;
+        size_t start = at;
+        unsigned value = 0;
+        while (at < text.len && ascii_is_digit(text.ptr[at]) && value <= UINT8_MAX)
+            value = value * 10 + (unsigned)(text.ptr[at++] - '0');
+        if (at == start || value > UINT8_MAX || (text.ptr[start] == '0' && at > start + 1))
+            return false;
+        bytes[i] = (uint8_t)value;
+    }
+    return at == text.len;
+}
+
+static bool parse_ipv6(struct str host, uint8_t bytes[16])
+{
+    char text[INET6_ADDRSTRLEN];
+    if (host.len > 2 && host.ptr[0] == '[' && host.ptr[host.len - 1] == ']')
+        host = (struct str){host.ptr + 1, host.len - 2};
+    return str_contains(host, ':') && str_copy(host, text, sizeof text) &&
+           inet_pton(AF_INET6, text, bytes) == 1;
+}
+
 bool addr_parse(struct str host, uint16_t port, struct addr *addr)
 {
-    bool bracketed = host.len > 2 && host.ptr[0] == '[' && host.ptr[host.len - 1] == ']';
-    if (bracketed)
-        host = (struct str){host.ptr + 1, host.len - 2};
-
-    char text[INET6_ADDRSTRLEN];
-    struct addr parsed = {.port = port};
-    parsed.family = bracketed || str_contains(host, ':') ? AF_INET6 : AF_INET;
-    if (!str_copy(host, text, sizeof text) || inet_pton(parsed.family, text, parsed.bytes) != 1)
-        return false;
+    struct addr parsed = {.port = port, .family = AF_INET};
+    if (!parse_ipv4(host, parsed.bytes)) {
+        parsed.family = AF_INET6;
+        if (!parse_ipv6(host, parsed.bytes))
+            return false;
+    }
     *addr = parsed;
     return true;
 }
