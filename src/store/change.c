@@ -57,8 +57,7 @@ void change_add(struct change *change, struct sql sql)
         change->is_incomplete = true;
 }
 
-static bool run_statements(const struct change *change, struct database *database,
-                           struct error *error)
+bool change_run(struct change *change, struct database *database, struct error *error)
 {
     LIST_EACH (node, &change->statements)
         if (!database_run(database, CONTAINER_OF(node, struct statement, node)->sql, error))
@@ -70,7 +69,7 @@ bool change_apply(struct change *change, struct database *database, struct error
 {
     if (!database_run(database, SQL_PLAIN("SAVEPOINT change"), error))
         return false;
-    if (!run_statements(change, database, error)) {
+    if (!change_run(change, database, error)) {
         change->is_refused = database_refused_values(database);
         if (!change->is_refused || !database_run(database, SQL_PLAIN("ROLLBACK TO change"), error))
             return false;

@@ -37,4 +37,7 @@ void change_add(struct change *change, struct sql sql);
  * change that is refused, with `error` set and nothing of that change applied. */
 MUST_CHECK bool change_apply(struct change *change, struct database *database, struct error *error);
 
+/* Cheaper, but after any failure the caller's transaction must be rolled back. */
+MUST_CHECK bool change_run(struct change *change, struct database *database, struct error *error);
+
 #endif

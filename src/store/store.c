@@ -47,8 +47,10 @@ static struct change *change_at(struct list *node)
     return CONTAINER_OF(node, struct change, node);
 }
 
-static bool commit(struct store *store, enum database_kind kind, struct list *group,
-                   struct error *error)
+typedef bool applier(struct change *change, struct database *database, struct error *error);
+
+static bool commit_with(struct store *store, enum database_kind kind, struct list *group,
+                        applier *apply, struct error *error)
 {
     struct database *database = store->databases[kind];
     bool has_begun = false;
@@ -59,12 +61,24 @@ static bool commit(struct store *store, enum database_kind kind, struct list *gr
         if (!has_begun && !database_run(database, SQL_PLAIN("BEGIN IMMEDIATE"), error))
             return false;
         has_begun = true;
-        if (!change_apply(change, database, error))
+        if (!apply(change, database, error))
             return false;
         if (change->is_refused)
             log_error(store->log, "the database refused a record: %s", error->text);
     }
     return !has_begun || database_run(database, SQL_PLAIN("COMMIT"), error);
+}
+
+/* A savepoint copies each page that its change touches, so there are none until one is refused. */
+static bool commit(struct store *store, enum database_kind kind, struct list *group,
+                   struct error *error)
+{
+    if (commit_with(store, kind, group, change_run, error))
+        return true;
+    if (!database_refused_values(store->databases[kind]))
+        return false;
+    database_roll_back(store->databases[kind]);
+    return commit_with(store, kind, group, change_apply, error);
 }
 
 static void note_long_reader(struct store *store)
