@@ -16,6 +16,8 @@ static bool is_origin(struct str line)
 
 bool sdp_same_session(struct str a, struct str b)
 {
+    if (str_equal(a, b))
+        return true;
     while (a.len > 0 || b.len > 0) {
         struct str from_a = next_line(&a);
         struct str from_b = next_line(&b);

@@ -53,10 +53,11 @@ static bool set_field(struct sip_digest *digest, struct str name, struct str val
 /* A value may be written between quotes again, and must not then end them early or escape them. */
 static bool is_quotable(struct str text)
 {
-    struct str rest = text;
-    if (sip_scan_quoted(&rest).ptr)
-        return rest.len == 0;
-    return !str_contains(text, '"') && !str_contains(text, '\\');
+    struct str rest = sip_unquoted(text);
+    if (!str_contains(rest, '"') && !str_contains(rest, '\\'))
+        return true;
+    rest = text;
+    return sip_scan_quoted(&rest).ptr && rest.len == 0;
 }
 
 bool sip_digest_parse(struct str value, struct sip_digest *digest)

@@ -53,6 +53,8 @@ void sip_put_escaped(struct buf *out, struct str plain, struct str marks)
 
 static bool escaped_equal(struct str a, struct str b, bool ignore_case)
 {
+    if (str_equal(a, b))
+        return true;
     while (a.len > 0 && b.len > 0) {
         char from_a = take_char(&a);
         char from_b = take_char(&b);

@@ -63,12 +63,14 @@ struct str sip_scan_host(struct str *rest)
 
 bool sip_scan_port(struct str *rest, uint16_t *port)
 {
-    uint64_t number;
-    struct str after = *rest;
-    if (!str_to_number(sip_scan_while(&after, ascii_is_digit), UINT16_MAX, &number) || number == 0)
+    size_t length = 0;
+    unsigned number = 0;
+    while (length < rest->len && ascii_is_digit(rest->ptr[length]) && number <= UINT16_MAX)
+        number = number * 10 + (unsigned)(rest->ptr[length++] - '0');
+    if (number == 0 || number > UINT16_MAX)
         return false;
     *port = (uint16_t)number;
-    *rest = after;
+    *rest = str_skip(*rest, length);
     return true;
 }
 
@@ -81,6 +83,8 @@ struct str sip_scan_list_item(struct str *rest)
 
     for (size_t i = 0; i < length; i++) {
         char c = whole.ptr[i];
+        if (sip_is_token_char(c))
+            continue;
         if (quoted && c == '\\') {
             i++;
         } else if (c == '"' && !bracketed) {

@@ -39,9 +39,12 @@ static bool take(struct str *rest, char c)
 /* The user part may hold ';' and '?', so only '@' says where it ends. */
 static bool parse_userinfo(struct str *rest, struct sip_uri *uri)
 {
-    if (!str_contains(*rest, '@'))
+    struct str after = *rest;
+    struct str userinfo = str_cut(&after, '@');
+    if (!after.ptr)
         return true;
-    uri->password = str_cut(rest, '@');
+    *rest = after;
+    uri->password = userinfo;
     uri->user = str_cut(&uri->password, ':');
     return uri->user.len > 0 && sip_is_escaped_text(uri->user, USER_MARKS) &&
            sip_is_escaped_text(uri->password, PASSWORD_MARKS);
