@@ -6,7 +6,9 @@
 
 static void wake_up(evutil_socket_t fd, short what, void *argument)
 {
-    (void)fd, (void)what, (void)argument;
+    (void)fd, (void)what;
+    struct loop *loop = argument;
+    loop->alarm_due = 0;
 }
 
 struct loop *loop_new(struct runtime *runtime)
@@ -16,7 +18,7 @@ struct loop *loop_new(struct runtime *runtime)
         return NULL;
     loop->runtime = runtime;
     loop->base = event_base_new();
-    loop->alarm = loop->base ? evtimer_new(loop->base, wake_up, NULL) : NULL;
+    loop->alarm = loop->base ? evtimer_new(loop->base, wake_up, loop) : NULL;
     if (!loop->alarm) {
         loop_free(loop);
         return NULL;
@@ -34,14 +36,24 @@ void loop_free(struct loop *loop)
     free(loop);
 }
 
+/* Most turns of a busy loop leave it as it is. */
+static bool set_alarm(struct loop *loop)
+{
+    const struct timers *timers = &loop->runtime->timers;
+    millis idle = timers_idle_time(timers);
+    if (loop->alarm_due && loop->alarm_due <= timers->now + idle)
+        return true;
+    loop->alarm_due = timers->now + idle;
+    struct timeval timeout = {.tv_sec = idle / 1000, .tv_usec = idle % 1000 * 1000};
+    return evtimer_add(loop->alarm, &timeout) == 0;
+}
+
 bool loop_run(struct loop *loop)
 {
     struct timers *timers = &loop->runtime->timers;
     while (!loop->is_stopping) {
-        millis idle = timers_idle_time(timers);
-        struct timeval timeout = {.tv_sec = idle / 1000, .tv_usec = idle % 1000 * 1000};
         loop->runtime->first_woken = 0;
-        if (evtimer_add(loop->alarm, &timeout) != 0 || event_base_loop(loop->base, EVLOOP_ONCE) < 0)
+        if (!set_alarm(loop) || event_base_loop(loop->base, EVLOOP_ONCE) < 0)
             return false;
         runtime_read_clocks(loop->runtime);
         bool was_slow = timers->now - loop->runtime->first_woken > LONG_TURN;

@@ -11,6 +11,7 @@ struct loop {
     struct event_base *base;
     struct runtime *runtime; /* borrowed */
     struct event *alarm;
+    millis alarm_due; /* 0 unless it is set */
     struct strain strain;
     bool is_overloaded; /* its last turns took so long that all who wait are late */
     bool is_stopping;   /* set it to make loop_run() return */
