@@ -54,7 +54,8 @@ void channel_close(struct channel *channel)
     free(channel->bearings);
     channel->bearings = NULL;
     lock_both(channel);
-    channel->ssrc_mask = 0;
+    channel->is_restored = false;
+    aliases_clear(&channel->aliases);
     for (struct inlet *inlet = channel->inlets; inlet < channel->inlets + COMPONENT_COUNT;
          inlet++) {
         if (inlet->fd >= 0)
@@ -217,10 +218,10 @@ void channel_save(struct buf *out, struct channel *channel)
     }
 }
 
-bool channel_restore(struct channel *channel, struct str *rest, uint32_t ssrc_mask)
+bool channel_restore(struct channel *channel, struct str *rest)
 {
     lock_both(channel);
-    channel->ssrc_mask = ssrc_mask;
+    channel->is_restored = true;
     for (struct latch *latch = channel->latches; latch < channel->latches + COMPONENT_COUNT;
          latch++) {
         latch->declared = bytes_take_addr(rest);

@@ -10,6 +10,7 @@
 #include <pthread.h>
 
 #include "media/agreement.h"
+#include "media/alias.h"
 #include "media/cipher.h"
 #include "media/latch.h"
 #include "media/reception.h"
@@ -53,7 +54,7 @@ struct channel {
     bool is_muxed;
     bool is_deaf;
     bool is_hairpin;
-    uint32_t ssrc_mask; /* media/alias.h; 0 unless it has been restored */
+    bool is_restored; /* so what it seals has aliases */
 
     pthread_mutex_t receiving;
     struct channel *partner;
@@ -69,6 +70,7 @@ struct channel {
     struct addr destinations[COMPONENT_COUNT];
     struct cipher *sealer;               /* one of the following, or NULL */
     struct cipher *sealers[SUITE_COUNT]; /* kept for a fork that is heard again */
+    struct aliases aliases;
 };
 
 /* A closed one. It must outlive the engine's threads, which may still have an event for it. */
@@ -98,7 +100,7 @@ struct figures channel_take_figures(struct channel *channel);
 
 /* What it has learnt from its party's packets. It is restored while open, before it is set. */
 void channel_save(struct buf *out, struct channel *channel);
-MUST_CHECK bool channel_restore(struct channel *channel, struct str *rest, uint32_t ssrc_mask);
+MUST_CHECK bool channel_restore(struct channel *channel, struct str *rest);
 
 /* For the engine's threads: passes on one datagram, through `packet`. */
 void channel_serve(const struct inlet *inlet, struct packet *packet);

@@ -1,8 +1,6 @@
 /* channel_serve(): the way of a packet, on the engine's threads. */
 #include "media/channel.h"
 
-#include "media/alias.h"
-
 enum {
     STUN_HEADER_SIZE = 20,
     STUN_COOKIE = 0x2112a442,
@@ -100,11 +98,8 @@ static bool can_pass(const struct channel *from, const struct channel *to)
 
 static bool seal_for(struct channel *to, struct packet *packet)
 {
-    if (!is_rtp_or_rtcp(packet))
-        return false;
-    if (to->ssrc_mask)
-        alias_senders(packet, to->ssrc_mask);
-    return cipher_seal(to->sealer, packet);
+    return is_rtp_or_rtcp(packet) && (!to->is_restored || alias_senders(&to->aliases, packet)) &&
+           cipher_seal(to->sealer, packet);
 }
 
 static void send_on(struct channel *to, const struct inlet *from, struct packet *packet)
@@ -113,8 +108,6 @@ static void send_on(struct channel *to, const struct inlet *from, struct packet 
     component = to->is_muxed ? COMPONENT_RTP : component;
     if (!can_pass(from->channel, to) || !to->destinations[component].family)
         return;
-    if (from->channel->ssrc_mask && from->channel->handling == HANDLING_SDES)
-        alias_subjects(packet, from->channel->ssrc_mask);
     if (to->handling == HANDLING_SDES && !seal_for(to, packet))
         return;
 
@@ -138,12 +131,22 @@ static bool receive(const struct inlet *inlet, struct packet *packet, struct add
            addr_from_sockaddr((struct sockaddr *)&address, source);
 }
 
+static void undo_aliases(struct channel *from, struct packet *packet)
+{
+    if (!from->is_restored || from->handling != HANDLING_SDES || packet->kind != PACKET_RTCP)
+        return;
+    pthread_mutex_lock(&from->sending);
+    alias_subjects(&from->aliases, packet);
+    pthread_mutex_unlock(&from->sending);
+}
+
 void channel_serve(const struct inlet *inlet, struct packet *packet)
 {
     struct addr source;
     struct channel *channel = inlet->channel;
     pthread_mutex_lock(&channel->receiving);
     if (receive(inlet, packet, &source) && admit(inlet, packet, &source) && channel->partner) {
+        undo_aliases(channel, packet);
         pthread_mutex_lock(&channel->partner->sending);
         send_on(channel->partner, inlet, packet);
         pthread_mutex_unlock(&channel->partner->sending);

@@ -12,6 +12,8 @@ enum {
     PACKET_SPARE = 160, /* for libsrtp to add its trailer */
     RTP_HEADER_SIZE = 12,
     RTCP_HEADER_SIZE = 8,
+    RTP_SSRC_AT = 8,
+    RTCP_SSRC_AT = 4,
 };
 
 enum packet_kind {
@@ -35,16 +37,21 @@ static inline uint32_t packet_word(const struct packet *packet, size_t offset)
     return (uint32_t)at[0] << 24 | (uint32_t)at[1] << 16 | (uint32_t)at[2] << 8 | at[3];
 }
 
-static inline void packet_flip_word(struct packet *packet, size_t offset, uint32_t mask)
+static inline void packet_set_word(struct packet *packet, size_t offset, uint32_t word)
 {
-    for (size_t i = 0; i < sizeof mask; i++)
-        packet->bytes[offset + i] ^= (uint8_t)(mask >> 8 * (sizeof mask - 1 - i));
+    for (size_t i = 0; i < sizeof word; i++)
+        packet->bytes[offset + i] = (uint8_t)(word >> 8 * (sizeof word - 1 - i));
 }
 
 /* RFC 3550 sections 5.1 and 6.4 */
+static inline size_t packet_ssrc_at(const struct packet *packet)
+{
+    return packet->kind == PACKET_RTP ? RTP_SSRC_AT : RTCP_SSRC_AT;
+}
+
 static inline uint32_t packet_ssrc(const struct packet *packet)
 {
-    return packet_word(packet, packet->kind == PACKET_RTP ? 8 : 4);
+    return packet_word(packet, packet_ssrc_at(packet));
 }
 
 static inline uint8_t rtp_payload_type(const struct packet *packet)

@@ -49,8 +49,7 @@ static bool take_berth(struct mooring *mooring, size_t index, struct str rest)
     berth->has_key[suite] = key.len == SDES_KEY_SIZE;
     if (berth->has_key[suite])
         memcpy(berth->keys[suite], key.ptr, SDES_KEY_SIZE);
-    struct random *random = &engine_runtime(mooring->engine)->random;
-    return channel_restore(berth->channel, &rest, 1 + random_below(random, UINT32_MAX));
+    return channel_restore(berth->channel, &rest);
 }
 
 void anchor_save(struct buf *out, struct anchor *anchor)
