@@ -12,6 +12,7 @@ enum {
     SOURCES_AT_A_TIME = 4,
     MOST_SOUGHT = 2 * MOST_BEARINGS, /* so that forgeries cannot take up all the room */
     MOST_ROLLOVERS = 64,             /* a day of speech */
+    REPLAY_WINDOW = 128,             /* libsrtp's default */
 };
 
 struct source {
@@ -20,8 +21,10 @@ struct source {
     uint16_t highest; /* sequence number, as sealed or opened */
     uint16_t shift;
     uint32_t rollovers; /* with `highest`, its bearing while it is sought */
+    uint16_t found_at;  /* the first sequence number since */
     uint8_t guesses;
     bool is_sought;
+    bool is_newly_found; /* that is still in the replay window */
     bool has_sent_rtp;
 };
 
@@ -170,47 +173,77 @@ void cipher_resume(struct cipher *opener, const struct bearings *bearings)
     }
 }
 
-/* Each packet tries one count, from the lowest that would put it beyond the bearing. */
-static bool guess_rollovers(struct cipher *cipher, struct source *source, uint16_t sequence)
+static bool unprotect(struct cipher *cipher, struct packet *packet)
 {
-    uint32_t guess = source->rollovers + (source->has_sent_rtp && sequence <= source->highest) +
-                     source->guesses++ % MOST_ROLLOVERS;
-    return srtp_set_stream_roc(cipher->session, source->ssrc, guess) == srtp_err_status_ok ||
-           (add_stream(cipher, (srtp_ssrc_t){ssrc_specific, source->ssrc}) &&
-            srtp_set_stream_roc(cipher->session, source->ssrc, guess) == srtp_err_status_ok);
+    int length = (int)packet->length;
+    unsigned has_mki = cipher->key.mki_size > 0;
+    srtp_err_status_t status =
+        packet->kind == PACKET_RTP
+            ? srtp_unprotect_mki(cipher->session, packet->bytes, &length, has_mki)
+            : srtp_unprotect_rtcp_mki(cipher->session, packet->bytes, &length, has_mki);
+    if (status == srtp_err_status_ok)
+        packet->length = (size_t)length;
+    return status == srtp_err_status_ok;
 }
 
-static void note_opened(struct source *source, uint16_t sequence)
+static bool set_rollovers(struct cipher *cipher, uint32_t ssrc, uint32_t count)
 {
-    if (!source->has_sent_rtp || source->is_sought || (int16_t)(sequence - source->highest) > 0)
+    return srtp_set_stream_roc(cipher->session, ssrc, count) == srtp_err_status_ok ||
+           (add_stream(cipher, (srtp_ssrc_t){ssrc_specific, ssrc}) &&
+            srtp_set_stream_roc(cipher->session, ssrc, count) == srtp_err_status_ok);
+}
+
+/* Each packet tries the lowest count of rollovers that puts it beyond the bearing, and one of the
+ * higher ones in turn. A failed attempt spoils it under GCM, so there is a copy for the second. */
+static bool seek(struct cipher *cipher, struct source *source, struct packet *packet)
+{
+    uint8_t copy[PACKET_LONGEST];
+    uint32_t lowest =
+        source->rollovers + (source->has_sent_rtp && rtp_sequence(packet) <= source->highest);
+    memcpy(copy, packet->bytes, packet->length);
+    if (set_rollovers(cipher, source->ssrc, lowest) && unprotect(cipher, packet))
+        return true;
+    memcpy(packet->bytes, copy, packet->length);
+    return set_rollovers(cipher, source->ssrc, lowest + 1 + source->guesses++ % MOST_ROLLOVERS) &&
+           unprotect(cipher, packet);
+}
+
+/* libsrtp would take it for a late one, but the last process may have passed it on. */
+static bool is_from_before(const struct source *source, uint16_t sequence)
+{
+    return source->is_newly_found && (int16_t)(sequence - source->found_at) < 0 &&
+           (int16_t)(sequence - source->highest) < 0;
+}
+
+static bool open_rtp(struct cipher *cipher, struct source *source, struct packet *packet)
+{
+    uint16_t sequence = rtp_sequence(packet);
+    if (source->is_sought ? !seek(cipher, source, packet)
+                          : is_from_before(source, sequence) || !unprotect(cipher, packet))
+        return false;
+
+    if (source->is_sought)
+        *source =
+            (struct source){.ssrc = source->ssrc, .found_at = sequence, .is_newly_found = true};
+    if (!source->has_sent_rtp || (int16_t)(sequence - source->highest) > 0)
         source->highest = sequence;
     source->has_sent_rtp = true;
-    source->is_sought = false;
+    source->is_newly_found &= (uint16_t)(source->highest - source->found_at) < REPLAY_WINDOW;
+    return true;
 }
 
 bool cipher_open(struct cipher *cipher, struct packet *packet)
 {
     bool is_new;
-    int length = (int)packet->length;
-    unsigned has_mki = cipher->key.mki_size > 0;
-    bool is_rtp = packet->kind == PACKET_RTP;
     struct source *source = source_for(cipher, packet_ssrc(packet), &is_new);
     if (!source)
         return false;
     source->is_sought |= is_new && cipher->is_resumed && cipher->source_count <= MOST_SOUGHT;
-    if (is_rtp && source->is_sought && !guess_rollovers(cipher, source, rtp_sequence(packet)))
-        return false;
-
-    srtp_err_status_t status =
-        is_rtp ? srtp_unprotect_mki(cipher->session, packet->bytes, &length, has_mki)
-               : srtp_unprotect_rtcp_mki(cipher->session, packet->bytes, &length, has_mki);
-    if (status != srtp_err_status_ok) {
+    if (packet->kind == PACKET_RTP ? !open_rtp(cipher, source, packet)
+                                   : !unprotect(cipher, packet)) {
         cipher->source_count -= is_new && !source->is_sought; /* a forgery takes no place */
         return false;
     }
-    if (is_rtp)
-        note_opened(source, rtp_sequence(packet));
-    packet->length = (size_t)length;
     packet->origin = (uintptr_t)cipher;
     return true;
 }
