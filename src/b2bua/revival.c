@@ -11,9 +11,8 @@ enum {
     CHECKSUM_SIZE = 8,
 
     /* We may have sent requests since the leg was saved, in that life or in another since. So its
-     * CSeq leaps by more than it could have risen, which RFC 3261 section 12.2.2 allows for. */
+     * CSeq leaps by this, and by one for each millisecond since (RFC 3261 section 12.2.2). */
     CSEQ_LEAP = 1000,
-    MILLIS_PER_CSEQ = 50,
     HIGHEST_CSEQ = INT32_MAX - 1000000,
 };
 
@@ -56,6 +55,13 @@ static bool take_link(struct revival *revival, struct link *link)
     return other != NULL;
 }
 
+/* It must stay below 2^31, so near that only the fixed part is left. */
+static uint32_t leap(uint32_t cseq, millis age)
+{
+    millis room = cseq < HIGHEST_CSEQ ? HIGHEST_CSEQ - cseq : 0;
+    return cseq + CSEQ_LEAP + (uint32_t)(age < room ? age : room);
+}
+
 struct leg *revival_take_leg(struct revival *revival)
 {
     struct link link;
@@ -63,8 +69,7 @@ struct leg *revival_take_leg(struct revival *revival)
     struct leg *leg = leg_restore(revival->b2bua->agent, &link, &revival->rest, revival->shift);
     if (!leg)
         return NULL;
-    int64_t cseq = leg->dialog.local_cseq + CSEQ_LEAP + revival->age / MILLIS_PER_CSEQ;
-    leg->dialog.local_cseq = (uint32_t)(cseq < HIGHEST_CSEQ ? cseq : HIGHEST_CSEQ);
+    leg->dialog.local_cseq = leap(leg->dialog.local_cseq, revival->age);
     if (!is_reachable)
         leg->state = LEG_ENDED;
     return leg;

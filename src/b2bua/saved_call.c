@@ -51,12 +51,20 @@ bool saved_call_take_texts(struct str *rest, struct call *call)
     return true;
 }
 
+/* The transactions that would finish it are lost with the process. */
+static bool is_being_set_up(const struct leg *leg)
+{
+    return leg->state != LEG_CONFIRMED || (leg->invited && !leg->is_acknowledged) ||
+           (leg->session.state != SESSION_STABLE && !leg->session.ours);
+}
+
 /* An open offer is lost with the process, and the party may or may not have taken it up. */
 static void put_leg(struct buf *out, const struct leg *leg)
 {
     const struct session *session = &leg->session;
     bool is_anchored = session->anchor && session->anchor->mooring;
     revival_put_leg(out, leg);
+    bytes_put_number(out, is_being_set_up(leg), 1);
     bytes_put_number(out, session->is_in_doubt || session->state != SESSION_STABLE, 1);
     bytes_put_number(out, session->exchanges > 0, 1);
     BYTES_PUT(out, session->has_signed_offer);
@@ -71,6 +79,8 @@ static bool take_leg(struct revival *revival, struct leg **leg)
     if (!(*leg = revival_take_leg(revival)))
         return false;
     struct session *session = &(*leg)->session;
+    if (bytes_take_number(&revival->rest, 1))
+        revival->hindrance = "It was still being set up";
     BYTES_TAKE(&revival->rest, session->is_in_doubt);
     session->exchanges = (unsigned)bytes_take_number(&revival->rest, 1);
     BYTES_TAKE(&revival->rest, session->has_signed_offer);
@@ -139,12 +149,8 @@ static const char *take_up(struct call *call)
     const struct leg *legs[2] = {call->caller, call->callee};
     millis now = leg_runtime(call->caller)->timers.now;
     millis end = call->time_limit.due;
-    for (size_t i = 0; i < 2; i++) {
-        if (legs[i]->state != LEG_CONFIRMED ||
-            (legs[i]->session.is_in_doubt && !legs[i]->session.ours))
-            return "It was still being set up";
+    for (size_t i = 0; i < 2; i++)
         end = legs[i]->timer.expires < end ? legs[i]->timer.expires : end;
-    }
     if (end <= now) {
         call->overdue = now - end;
         return "It has run out meanwhile";
