@@ -274,8 +274,10 @@ static bool connect_file(struct database *database, enum database_kind kind,
     if (sqlite3_file_control(database->sqlite, NULL, SQLITE_FCNTL_PERSIST_WAL, &keep_journal))
         return fail(database, error);
     sqlite3_wal_hook(database->sqlite, checkpoint, database);
-    return run_script(database, WRITER_SETTINGS, error) &&
-           (kind != DATABASE_MAIN || run_script(database, "PRAGMA cache_size=-8192", error)) &&
+
+    /* Or the keys of a call that has ended would stay in a free page. */
+    const char *own = kind == DATABASE_MAIN ? "PRAGMA cache_size=-8192" : "PRAGMA secure_delete=ON";
+    return run_script(database, WRITER_SETTINGS, error) && run_script(database, own, error) &&
            migrate(database, kind, version, error);
 }
 
