@@ -85,13 +85,16 @@ def test_each_call_has_one_record(site):
     give_up(alice, pbx, "sip:4003@example.com", cancels=False)
     wanted += [("closed", 486, "limen"), ("impatient", 408, "limen")]
     records(site, len(wanted))
-    connect(alice, pbx, "sip:4000@example.com")
+    bridged = connect(alice, pbx, "sip:4000@example.com")
     connect(alice, pbx, "sip:6000@example.com")
+    site.stop()
+    site.run()
+    hang_up(bridged.callee, bridged.caller)
     site.stop()
 
     rows = records(site, len(wanted) + 2)
     assert [(row["rule"], row["status"], row["ended_by"]) for row in rows] == wanted + [
-        ("bridged", 200, "limen"), ("proxied", 200, "limen")]
+        ("proxied", 200, "limen"), ("bridged", 200, "callee")]
     for row in rows:
         has(row, caller="alice@example.com", caller_security="clear", parent_call_id=None,
             callee_peer=None if row["rule"] == "closed" else "pbx")

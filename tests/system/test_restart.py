@@ -1,11 +1,14 @@
 """Calls and subscriptions outlive kill -9 and SIGTERM. test_restart_media.py has their media, and
 test_saved_form.py the rows."""
+import time
+
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
 from harness.console import data
 from harness.media import talk
 from harness.message import sdp
+from harness.process import eventually
 from harness.restarts import MortalBorder, clock_moved_by, saved_rows, secrets_of
 from harness.site import has
 from test_reconnect import call_with, expect_bye, leave
@@ -55,6 +58,25 @@ def test_a_call_goes_on_unnoticed_and_gets_one_record(crossed, border, how, ende
     has(record, call_id=sent["Call-ID"], callee_call_id=bob.dialog.call_id, status=200,
         ended_by=ender, rule="to bob", caller_peer="alice", callee_peer="bob",
         caller_media="direct" if border.site.has_direct_media else "rtp")
+
+
+def test_a_call_is_saved_within_a_second(border):
+    alice, bob = border.pair()
+    alice.call(bob)
+    answered = time.monotonic()
+    eventually(lambda: saved_rows(border.site), "the call to be saved")
+    assert time.monotonic() - answered < 1
+
+
+@pytest.mark.parametrize("how, statuses", [("crash", []), ("stop", [503])])
+def test_a_call_that_rings_is_lost(border, how, statuses):
+    alice, bob = border.pair()
+    alice.invite(bob)
+    bob.agent.respond(bob.expect("INVITE"), 180)
+    alice.agent.expect(180)
+    border.restart(how)
+    assert not data(border.site, "calls")
+    assert [row["status"] for row in border.final_records()] == statuses
 
 
 def test_hold_outlives_a_crash_and_the_origin_goes_on(crossed, border):

@@ -1,4 +1,5 @@
 """The relay after a restart: the same ports and keys, and no keystream twice."""
+import signal
 import struct
 
 import pytest
@@ -282,18 +283,33 @@ def test_keys_are_in_the_secrets_file_alone(site, border):
     public = (output + site.process.output).encode() + b"".join(
         path.read_bytes() for path in site.folder.glob("limen.db*"))
     assert alice.dialog.call_id.encode() in public
-    assert not [key for key in keys if key.master in public or key.text.encode() in public]
+    site.stop()
+    left = public + b"".join(path.read_bytes() for path in site.folder.glob("limen-secrets.db*"))
+    assert not [key for key in keys if key.master in left or key.text.encode() in left]
 
 
 def test_real_phones_hear_each_other_again(site, networks):  # noqa: F811
+    """Bob comes back by registering, and Alice with her re-INVITE."""
     networks.start(site, "", ZONES)
     alice, bob = phones_of(site, networks, ("alice", "bob"), (Baresip, "srtp"), (Linphone, "srtp"))
     call(alice, bob)
     hear_each_other(alice, bob)
     eventually(lambda: saved_rows(site), "the call to be saved")
+    lost = bob.wait_until_registered()["source"]
+    bob.process.child.send_signal(signal.SIGSTOP)  # or its one prompt retry would come too soon
     site.crash()
     site.process = Process([*networks.border.prefix, LIMEN, "run"], cwd=site.folder)
     site.process.wait_for("restored 1 calls")
+    bob.process.child.send_signal(signal.SIGCONT)
+    eventually(lambda: site.query("SELECT 1 FROM bindings WHERE aor LIKE 'bob@%' AND source != ?",
+                                  lost), "Bob to register again")
+    hear_each_other(alice, bob)
+    for holder, held in (alice, bob), (bob, alice):
+        holder.hold()
+        held.expect_held()
+        holder.resume()
+        held.expect_resumed()
     hear_each_other(alice, bob)
     bob.hang_up()
+    alice.expect_end()
     had_sound(*records(site, 1), "srtp", "srtp")
