@@ -49,7 +49,7 @@ void pruner_start(struct pruner *pruner, struct router *router)
     struct runtime *runtime = router->runtime;
     *pruner = (struct pruner){.router = router,
                               .clock_offset = runtime->wall_clock - runtime->timers.now};
-    timer_start(&runtime->timers, &pruner->timer, 0, on_due);
+    on_due(&pruner->timer);
 }
 
 void pruner_stop(struct pruner *pruner)
