@@ -20,8 +20,11 @@ def assert_in_force(site, status):
 
 
 def reload(site):
+    """Waits for the log too, or its line could be taken for that of a later reload."""
+    mark = len(site.process.output)
     result = site.command("reload")
     assert (result.returncode, result.stdout) == (0, "reloaded\n"), result.stderr
+    site.process.wait_for("reloaded ", mark)
     return result
 
 
