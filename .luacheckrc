@@ -6,7 +6,7 @@ exclude_files = { "build" }
 stds.limen = {
   read_globals = {
     "domain", "database", "tls", "media", "zone", "peer", "numbering", "name_servers", "signing",
-    "limits", "retention", "run_as", "metrics", "hep", "log", "policy", "on", "test",
+    "limits", "retention", "run_as", "metrics", "hep", "log", "cluster", "policy", "on", "test",
     "accept", "forward", "bridge", "proxy", "redirect", "allow", "deny", "next_target", "stop",
     "relay", "transfer", "double", "single", "stay_off", "registered", "dns", "flow",
     "add_header", "set_header", "remove_header", "pass_header", "set_from", "set_to", "set_user", "anonymize",
@@ -17,6 +17,7 @@ files["lua/defaults.lua"] = { std = "+limen" }
 files["lua/init"] = { std = "+limen" }
 files["policies"] = { std = "+limen" }
 files["docs/sites"] = { std = "+limen" }
+files["db/redis"] = { std = "lua51", read_globals = { "redis", "KEYS", "ARGV" } }
 
 -- It only declares, so nothing in it is used.
 files["lua/annotations"] = { allow_defined_top = true, unused_args = false, ignore = { "131" } }

@@ -38,6 +38,16 @@ AC_SEARCH_LIBS([ns_initparse], [resolv], [],
                [AC_MSG_ERROR([libresolv is missing; on Debian, install libc6-dev])])
 LIMEN_NEED([libsrtp 2], [libsrtp2-dev], [libsrtp2 >= 2.3])
 LIMEN_NEED([Jansson], [libjansson-dev], [jansson >= 2.10])
+
+AC_ARG_WITH([hiredis], [AS_HELP_STRING([--without-hiredis], [build without cluster { }])], [],
+            [AS_IF([$PKG_CONFIG --exists hiredis], [with_hiredis=yes], [with_hiredis=no])])
+have_hiredis=0
+AS_IF([test "$with_hiredis" != no],
+      [have_hiredis=1
+       LIMEN_NEED([hiredis], [libhiredis-dev], [hiredis >= 0.14])],
+      [AC_MSG_NOTICE([without hiredis, so this Limen cannot join a cluster])])
+DEPS_CFLAGS="$DEPS_CFLAGS -DHAVE_HIREDIS=$have_hiredis"
+AM_CONDITIONAL([HAVE_HIREDIS], [test "$have_hiredis" = 1])
 AC_SUBST([DEPS_CFLAGS])
 AC_SUBST([DEPS_LIBS])
 

@@ -2,7 +2,8 @@
 # shellcheck shell=sh
 
 BUILD_PACKAGES="gcc libc6-dev make autoconf automake pkgconf
-    libssl-dev liblua5.4-dev libevent-dev libsqlite3-dev libjansson-dev libc-ares-dev libsrtp2-dev"
+    libssl-dev liblua5.4-dev libevent-dev libsqlite3-dev libjansson-dev libc-ares-dev libsrtp2-dev
+    libhiredis-dev"
 
 say() {
     printf '\n== %s\n' "$*"

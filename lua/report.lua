@@ -126,10 +126,4 @@ function report.suggest(word, choices)
   return #choices <= 32 and "; the choices are " .. table.concat(choices, ", ") or ""
 end
 
----@param place Place?
----@param what string
-function report.not_built(place, what)
-  report.fail(place, "%s is not built yet in this version of Limen", what)
-end
-
 return report

@@ -21,7 +21,8 @@ local srtp = shape.one_of { "required", "optional", "off" }
 local interval = shape.integer(90, 86400) -- RFC 4028 section 5
 local count = shape.integer(1, 1000000)
 
-local function secret(value, name, place)
+---@type Shape
+function settings.secret(value, name, place)
   if type(value) ~= "string" then shape.reject(place, name, nil, "password must be text in quotes") end
   return value
 end
@@ -40,6 +41,17 @@ function settings.tls(value, name, place)
   local checked = tls_fields(value, name, place)
   checked.place = report.narrow(place, "certificate")
   return checked
+end
+
+---`own` overrides the site's, key by key.
+---@param site_tls table?
+---@param own table?
+---@return table
+function settings.merge_tls(site_tls, own)
+  local merged = {}
+  for key, value in pairs(site_tls or {}) do merged[key] = value end
+  for key, value in pairs(own or {}) do merged[key] = value end
+  return merged
 end
 
 settings.signing = shape.record({ certificate = shape.path, key = shape.path }, { "certificate", "key" })
@@ -93,7 +105,10 @@ function settings.retention(value, name, place)
   return { calls = retention.calls or 90 * 86400, decisions = retention.decisions or 90 * 86400 }
 end
 
-local function socket_address(transport, example)
+---@param transport string
+---@param example string
+---@return Shape
+function settings.socket_address(transport, example)
   local check = shape.text_that(('an IP address and a port, as in "%s"'):format(example), function(text)
     local endpoint = syntax.endpoint(transport .. ":" .. text)
     return endpoint and endpoint.family and text:find ":%d+$"
@@ -101,12 +116,12 @@ local function socket_address(transport, example)
   return function(...) return transport .. ":" .. check(...) end
 end
 
-settings.metrics = socket_address("tcp", "127.0.0.1:9464")
+settings.metrics = settings.socket_address("tcp", "127.0.0.1:9464")
 
 settings.hep = shape.record({
-  address = socket_address("udp", "10.0.0.9:9060"),
+  address = settings.socket_address("udp", "10.0.0.9:9060"),
   id = shape.integer(0, 0xffffffff),
-  password = secret,
+  password = settings.secret,
 }, { "address" })
 
 local log_fields = shape.record { format = shape.one_of { "text", "json" }, calls = shape.boolean }
@@ -139,18 +154,24 @@ settings.zone = shape.record({
 
 local login_fields = shape.record({
   user = shape.text_that("a name with no quote or backslash", function(text) return text:find '^[^%c"\\]+$' end),
-  password = secret,
+  password = settings.secret,
   password_file = shape.path,
 }, { "user" })
 
 ---A password's file is read only by the daemon, since whoever runs the other commands may not read it.
 settings.reads_secrets = false
 
-local function password_in(path, place)
-  local text, problem = core.read(path)
-  if not text then shape.reject(place, "password_file", nil, "%s", problem) end
-  return text:match "^[^\r\n]+"
-    or shape.reject(place, "password_file", nil, "%s has no password on its first line", path)
+---The first line of the file in `fields[kind .. "_file"]`.
+---@param fields table
+---@param kind "password"|"key"
+---@param place Place
+---@return string
+function settings.read_secret(fields, kind, place)
+  local name = kind .. "_file"
+  local text, problem = core.read(fields[name])
+  if not text then shape.reject(place, name, nil, "%s", problem) end
+  return text:gsub("^\239\187\191", ""):match "^[^\r\n]+"
+    or shape.reject(place, name, nil, "%s has no %s on its first line", fields[name], kind)
 end
 
 local function credentials(value, name, place)
@@ -162,7 +183,7 @@ local function credentials(value, name, place)
   if (login.password == nil) == (login.password_file == nil) then
     shape.reject(place, name, nil, "credentials needs either password or password_file")
   elseif login.password_file and settings.reads_secrets then
-    login.password = password_in(login.password_file, place)
+    login.password = settings.read_secret(login, "password", place)
   end
   return login
 end

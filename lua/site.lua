@@ -1,5 +1,6 @@
 -- The declarations of a site file: zone, peer, and those that hold for the whole site.
 local agenda = require "agenda"
+local cluster = require "cluster"
 local limits = require "limits"
 local report = require "report"
 local settings = require "settings"
@@ -99,7 +100,6 @@ function site.listens(zone_name, transport, family)
   return false
 end
 
----A zone's own tls table overrides the site's, key by key.
 local function settle_tls(zone)
   if not site.listens(zone.name, "tls") then
     if zone.sips == "required" then
@@ -108,9 +108,7 @@ local function settle_tls(zone)
     if zone.tls then report.fail(zone.tls.place, 'zone "%s" has tls but no tls: listener', zone.name) end
     return
   end
-  local merged = {}
-  for key, value in pairs(site_tls or {}) do merged[key] = value end
-  for key, value in pairs(zone.tls or {}) do merged[key] = value end
+  local merged = settings.merge_tls(site_tls, zone.tls)
   if not merged.certificate or not merged.key then
     report.fail(merged.place or zone.place,
       'zone "%s" listens on TLS, and needs tls { certificate = "...", key = "..." }', zone.name)
@@ -221,7 +219,7 @@ end
 
 local once = {
   media = settings.media, limits = limits.of_site, retention = settings.retention, run_as = shape.text,
-  metrics = settings.metrics, hep = settings.hep, log = settings.log,
+  metrics = settings.metrics, hep = settings.hep, log = settings.log, cluster = cluster.shape,
 }
 
 for name, check in pairs(once) do
@@ -252,10 +250,6 @@ function site.need_authority(place)
   if not (site_tls and site_tls.ca) then report.fail(place, 'body_signed needs tls { ca = "..." }') end
 end
 
-function site.api.cluster()
-  report.not_built(nil, "cluster")
-end
-
 ---Fills in the defaults, once the site file has been read.
 ---@param path string
 function site.finish(path)
@@ -263,6 +257,7 @@ function site.finish(path)
   if #declared.zones == 0 then
     report.fail(top, 'the site needs a zone, such as: zone "outside" { listen = { "udp:192.0.2.1:5060" } }')
   end
+  if declared.cluster then cluster.settle(declared, site_tls) end
   declared.media = declared.media or settings.media({}, "media", top)
   declared.retention = declared.retention or settings.retention({}, "retention", top)
   declared.run_as_where = declared.run_as_where or report.where(top)

@@ -22,6 +22,9 @@ CREATE TABLE binding (
     forwarded  INTEGER NOT NULL,
     reg_id     INTEGER NOT NULL, -- 0 for none
     keep_alive INTEGER NOT NULL,
+    changed    INTEGER NOT NULL DEFAULT 1, -- these three are serial numbers
+    connection INTEGER NOT NULL DEFAULT 0,
+    first_connection INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (aor, position)
 ) WITHOUT ROWID;
 

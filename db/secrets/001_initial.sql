@@ -1,10 +1,12 @@
--- Each digest is H(user:realm:password) in hexadecimal (RFC 7616 section 3.4.2).
+-- Each digest is H(user:realm:password) in hexadecimal (RFC 7616 section 3.4.2). A user who has
+-- been removed keeps a row without any, so that no other node of a cluster brings them back.
 CREATE TABLE user (
     aor         TEXT PRIMARY KEY,
-    md5         TEXT NOT NULL,
-    sha_256     TEXT NOT NULL,
-    sha_512_256 TEXT NOT NULL,
-    sips        TEXT -- NULL for that of their peer or zone
+    md5         TEXT,
+    sha_256     TEXT,
+    sha_512_256 TEXT,
+    sips        TEXT,                      -- NULL for that of their peer or zone
+    changed     INTEGER NOT NULL DEFAULT 1 -- a serial number: among nodes, the highest wins
 ) WITHOUT ROWID;
 
 -- Keys of the border's own, in hexadecimal.

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 #include <openssl/err.h>
 #include <openssl/evp.h>
+#include <openssl/hmac.h>
 #include <openssl/rand.h>
 #include <stdlib.h>
 
@@ -65,6 +66,12 @@ bool sealer_load(struct sealer *sealer, struct database *secrets, struct error *
                           take_key, sealer, error);
 }
 
+bool sealer_derive(struct sealer *sealer, struct str secret, struct str purpose)
+{
+    return HMAC(EVP_sha256(), secret.ptr, (int)secret.len, (const void *)purpose.ptr, purpose.len,
+                sealer->key, NULL) != NULL;
+}
+
 /* `tag` is read when opening, and written when sealing. */
 static bool run_cipher(struct sealer *sealer, bool seals, struct str context, struct str in,
                        unsigned char *out, unsigned char tag[TAG_SIZE])
@@ -81,6 +88,43 @@ static bool run_cipher(struct sealer *sealer, bool seals, struct str context, st
     if (!ok)
         ERR_clear_error(); /* or the next TLS call would take these for its own */
     return ok;
+}
+
+void sealer_put_bytes(struct sealer *sealer, struct buf *out, struct str context,
+                      struct str contents)
+{
+    unsigned char *tag = (unsigned char *)out->data + out->len;
+    if (out->size - out->len >= TAG_SIZE + contents.len &&
+        run_cipher(sealer, true, context, contents, tag + TAG_SIZE, tag))
+        out->len += TAG_SIZE + contents.len;
+    else
+        out->overflowed = true;
+}
+
+bool sealer_open_bytes(struct sealer *sealer, struct str context, struct str sealed,
+                       struct buf *contents)
+{
+    unsigned char tag[TAG_SIZE];
+    struct str body = str_skip(sealed, TAG_SIZE);
+    if (body.len == 0 || body.len > contents->size - contents->len)
+        return false;
+    memcpy(tag, sealed.ptr, TAG_SIZE);
+    if (!run_cipher(sealer, false, context, body, (unsigned char *)contents->data + contents->len,
+                    tag))
+        return false;
+    contents->len += body.len;
+    return true;
+}
+
+/* SIV's tag is a keyed hash of what it seals. */
+void sealer_put_alias(struct sealer *sealer, struct buf *out, struct str text)
+{
+    BUF_LOCAL(sealed, SEALED_SIZE);
+    sealer_put_bytes(sealer, &sealed, STR("alias"), text);
+    if (sealed.overflowed)
+        out->overflowed = true;
+    else
+        buf_put_hex(out, (const unsigned char *)sealed.data, TAG_SIZE);
 }
 
 /* Between base64 and base64url (RFC 4648 section 5), in either direction. */
@@ -122,11 +166,6 @@ static size_t decode(struct str token, unsigned char sealed[SEALED_SIZE])
 bool sealer_open(struct sealer *sealer, struct str context, struct str token, struct buf *contents)
 {
     unsigned char sealed[SEALED_SIZE];
-    unsigned char plain[SEALED_SIZE];
     struct str whole = {(const char *)sealed, decode(token, sealed)};
-    struct str body = str_skip(whole, TAG_SIZE);
-    if (body.len == 0 || !run_cipher(sealer, false, context, body, plain, sealed))
-        return false;
-    buf_put_str(contents, (struct str){(const char *)plain, body.len});
-    return !contents->overflowed;
+    return sealer_open_bytes(sealer, context, whole, contents);
 }

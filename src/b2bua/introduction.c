@@ -139,7 +139,8 @@ static struct link link_of(const struct site *site, const struct aor *sponsor)
 {
     const struct listener *listener = &site->listeners[0];
     return (struct link){.party = {.kind = PARTY_USER, .user = *sponsor},
-                         .flow = {listener, listener->addr, 0}};
+                         .flow = {listener, listener->addr, 0},
+                         .home = site_home_for(site, listener)};
 }
 
 void introduction_start(struct b2bua *b2bua, const struct aor *sponsor,

@@ -73,3 +73,9 @@ uint64_t runtime_serial(struct runtime *runtime)
     return runtime->serial_tick << SERIAL_RANDOM_BITS |
            random_below(&runtime->random, 1U << SERIAL_RANDOM_BITS);
 }
+
+void runtime_witness_serial(struct runtime *runtime, uint64_t serial)
+{
+    if (serial >> SERIAL_RANDOM_BITS > runtime->serial_tick)
+        runtime->serial_tick = serial >> SERIAL_RANDOM_BITS;
+}

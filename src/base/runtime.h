@@ -35,6 +35,9 @@ void runtime_read_clocks(struct runtime *runtime);
 /* A number that rises with time, and that no other process or machine is likely to give out. */
 uint64_t runtime_serial(struct runtime *runtime);
 
+/* From now on ours are higher than this one, whatever the clock of its maker said. */
+void runtime_witness_serial(struct runtime *runtime, uint64_t serial);
+
 /* Counts it. `subject` is worked out only if there is to be a line in the log. */
 #define RUNTIME_TROUBLE(runtime, trouble, subject)                              \
     (troubles_count(&(runtime)->troubles, trouble, (runtime)->timers.now)       \

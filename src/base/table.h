@@ -50,6 +50,11 @@ struct table_node *table_next(const struct table *table, const struct table_node
     for (struct table_node * (node) = table_next(table, NULL); node; \
          (node) = table_next(table, node))
 
+/* For a walk that pauses while the table changes. Nodes move only to later buckets, so one that
+ * goes from 0 to `bucket_count` misses none that stays, though it may meet some twice. */
+#define TABLE_EACH_IN_BUCKET(node, table, index) \
+    for (struct table_node * (node) = (table)->buckets[index]; node; (node) = (node)->next)
+
 #define TABLE_EACH_WITH_KEY(node, table, key) \
     for (struct table_node * (node) = table_find(table, key); node; (node) = table_find_next(node))
 

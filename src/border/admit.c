@@ -187,7 +187,9 @@ static void admit_new(struct border *border, const struct arrival *arrival,
 {
     const struct sip_msg *request = arrival->msg;
     const struct site *site = router_site(&border->router);
-    struct inbound inbound = {.msg = request, .link.flow = *arrival->flow};
+    struct inbound inbound = {
+        .msg = request,
+        .link = {.flow = *arrival->flow, .home = site_home_for(site, arrival->flow->listener)}};
     if (answers(border, arrival, screen_scheme(arrival->flow, request, &inbound.link.guard)))
         return;
 

@@ -66,7 +66,7 @@ static bool assemble(struct border *border, struct runtime *runtime, struct conf
     border->throttle = throttle_new();
     border->bans = bans_new(runtime);
     border->sealer = sealer_new();
-    border->engine = engine_new(runtime, &config->site->media);
+    border->engine = engine_new(runtime, config->site);
     border->router = (struct router){.runtime = runtime,
                                      .config = config,
                                      .location = &border->location,
@@ -134,15 +134,15 @@ struct border *border_new(struct runtime *runtime, struct config *config, struct
     return NULL;
 }
 
-static void revive(struct keepsake *keepsake, void *argument)
+static void revive(struct keepsake *keepsake, void *router)
 {
-    (void)argument;
-    keepsake_revive(keepsake);
+    if (!site_listener_marked(router_site(router), keepsake->home))
+        keepsake_revive(keepsake);
 }
 
 void border_restore(struct border *border)
 {
-    keeper_visit(&border->keeper, 0, revive, NULL);
+    keeper_visit(&border->keeper, 0, revive, &border->router);
     if (border->router.totals.restored_calls > 0)
         log_info(border->router.runtime->log, "restored %llu calls",
                  (unsigned long long)border->router.totals.restored_calls);

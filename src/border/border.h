@@ -38,7 +38,8 @@ struct border {
 struct border *border_new(struct runtime *runtime, struct config *config, struct store *store,
                           struct wire *wire, struct dns_source *dns, struct error *error);
 
-/* Takes up the calls and subscriptions that were saved, once the engine has started. */
+/* Takes up the calls and subscriptions that were saved, once the engine has started. Those on a
+ * floating address are left to the cluster. */
 void border_restore(struct border *border);
 
 /* Puts a newly loaded site in force, and returns the one that was. If the change needs a restart it

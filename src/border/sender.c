@@ -107,7 +107,7 @@ static bool proves_its_user(struct border *border, const struct arrival *arrival
 /* Only within its listener: our Via and Contact there must stay true. */
 static void follow(struct link *side, const struct flow *flow)
 {
-    if (flow->listener == side->flow.listener)
+    if (listener_is_like(flow->listener, side->flow.listener))
         side->flow = *flow;
 }
 

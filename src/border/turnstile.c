@@ -85,6 +85,16 @@ bool turnstile_admits_within(struct border *border, const struct arrival *arriva
     return can_pay(border, arrival->flow, key) || turn_away(border, arrival);
 }
 
+bool turnstile_admits_passage(struct border *border, const struct flow *flow,
+                              const struct sip_msg *msg)
+{
+    if (!msg->is_request)
+        return reach_peer_at(&border->router, flow) ||
+               can_pay(border, flow, source_key(border, flow));
+    struct arrival arrival = arrival_of(&border->txns, flow, msg);
+    return turnstile_admits(border, &arrival);
+}
+
 void turnstile_refund(struct border *border, const struct flow *flow)
 {
     throttle_refund(border->throttle, source_key(border, flow), &flow->listener->limits, 2);

@@ -17,6 +17,10 @@ bool turnstile_admits_work(struct border *border, const struct arrival *arrival)
 bool turnstile_admits_within(struct border *border, const struct arrival *arrival,
                              const struct link *side);
 
+/* For a message that is only to be passed on to another node. */
+bool turnstile_admits_passage(struct border *border, const struct flow *flow,
+                              const struct sip_msg *msg);
+
 /* The sender has proved a password, so neither this request nor its challenge counts. */
 void turnstile_refund(struct border *border, const struct flow *flow);
 

@@ -31,6 +31,23 @@ static void print_summary(const json_t *status)
            json_is_true(json_object_get(status, "database_writable")) ? "ok" : "CANNOT BE WRITTEN");
 }
 
+static void print_cluster(const json_t *cluster)
+{
+    static const struct column columns[] = {
+        {"FLOATING ADDRESS", "address"}, {"HELD HERE", "held"}, {0}};
+    print_members(stdout, cluster, "node         {node}\n");
+    if (!json_is_true(json_object_get(cluster, "redis_up")))
+        print_members(stdout, cluster, "redis        CANNOT BE USED; {waiting} changes wait\n");
+    else if (!json_is_true(json_object_get(cluster, "in_step")))
+        print_members(stdout, cluster,
+                      "redis        {redis}, catching up; {waiting} changes wait\n");
+    else
+        print_members(stdout, cluster, "redis        {redis}, in step\n");
+    printf("nodes alive  %zu\n\n", json_array_size(json_object_get(cluster, "nodes")));
+    table_print(columns, json_object_get(cluster, "addresses"), "");
+    putchar('\n');
+}
+
 static json_t *describe_certificate(const json_t *zone)
 {
     long long days = number_in(zone, "certificate_days_left");
@@ -86,6 +103,8 @@ static void print_status(const json_t *status)
         {"HITS", "hits"}, {"DECISION", "decision"}, {"RULE", "rule"}, {"AT", "location"}, {0}};
     static const struct column troubles[] = {{"TROUBLE", "trouble"}, {"COUNT", "count"}, {0}};
     print_summary(status);
+    if (has_member(status, "cluster"))
+        print_cluster(json_object_get(status, "cluster"));
     print_zones(json_object_get(status, "zones"));
     putchar('\n');
     print_peers(json_object_get(status, "peers"));

@@ -156,6 +156,8 @@ static RAISES void read_listener(lua_State *lua, struct site *site, struct liste
     listener->zone = zone->name;
     listener->tls = zone->tls;
     listener->limits = zone->limits;
+    listener->floats = site->cluster.name != NULL;
+    listener->rank = (unsigned)field_integer(lua, "rank");
     listener->host = field_keep(lua, "host", &site->arena).ptr;
     listener->media_host = field_keep(lua, "media_host", &site->arena).ptr;
     listener->declared_at = field_keep(lua, "where", &site->arena).ptr;
@@ -275,22 +277,21 @@ static RAISES void read_media(lua_State *lua, struct site *site)
     lua_pop(lua, 1);
 }
 
-/* With no family if the field is not set. */
-static RAISES struct addr read_socket_address(lua_State *lua, const char *field)
+/* With no family if the text is absent. */
+static RAISES struct addr read_socket_address(lua_State *lua, struct str text)
 {
     struct endpoint endpoint;
     struct addr addr = {0};
-    struct str text = field_str(lua, field);
     expect(lua, !text.ptr || (endpoint_parse(text, &endpoint) && endpoint_addr(&endpoint, &addr)));
     return addr;
 }
 
 static RAISES void read_monitoring(lua_State *lua, struct site *site)
 {
-    site->metrics = read_socket_address(lua, "metrics");
+    site->metrics = read_socket_address(lua, field_str(lua, "metrics"));
     site->metrics_declared_at = field_keep(lua, "metrics_where", &site->arena).ptr;
     if (lua_getfield(lua, -1, "hep") == LUA_TTABLE) {
-        site->hep.collector = read_socket_address(lua, "address");
+        site->hep.collector = read_socket_address(lua, field_str(lua, "address"));
         site->hep.id = (uint32_t)field_integer(lua, "id");
         site->hep.password = field_keep(lua, "password", &site->arena);
     }
@@ -299,6 +300,32 @@ static RAISES void read_monitoring(lua_State *lua, struct site *site)
     site->logs_json = str_equal(field_str(lua, "format"), STR("json"));
     site->logs_calls = field_boolean(lua, "calls");
     lua_pop(lua, 1);
+}
+
+static RAISES void read_cluster(lua_State *lua, struct site *site, bool with_keys)
+{
+    struct cluster_settings *cluster = &site->cluster;
+    cluster->name = field_keep(lua, "name", &site->arena).ptr;
+    cluster->node = field_keep(lua, "node", &site->arena).ptr;
+    cluster->password = field_keep(lua, "password", &site->arena);
+    cluster->key = field_keep(lua, "key", &site->arena);
+    cluster->identity.name = field_keep(lua, "identity", &site->arena);
+    cluster->port = (uint16_t)field_integer(lua, "port");
+    cluster->signature = field_keep(lua, "signature", &site->arena).ptr;
+    cluster->declared_at = field_keep(lua, "where", &site->arena).ptr;
+    cluster->sentinel_count = field_length(lua, "sentinels");
+    cluster->sentinels =
+        value_alloc(lua, &site->arena, cluster->sentinel_count, sizeof(struct addr));
+    for (size_t i = 0; i < cluster->sentinel_count; i++)
+        cluster->sentinels[i] = read_socket_address(lua, field_item_str(lua, "sentinels", i));
+
+    lua_getfield(lua, -1, "tls");
+    if (with_keys)
+        cluster->tls = read_tls(lua);
+    lua_pop(lua, 1);
+    if (with_keys && !tls_has_identity(cluster->tls, &cluster->identity))
+        location_fail(lua, cluster->declared_at,
+                      "the node's certificate does not have the cluster's identity");
 }
 
 RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
@@ -323,6 +350,9 @@ RAISES void read_site(lua_State *lua, struct site *site, bool with_keys)
     lua_getfield(lua, -1, "retention");
     site->retention =
         (struct retention){field_integer(lua, "calls"), field_integer(lua, "decisions")};
+    lua_pop(lua, 1);
+    if (lua_getfield(lua, -1, "cluster") == LUA_TTABLE)
+        read_cluster(lua, site, with_keys);
     lua_pop(lua, 1);
     read_media(lua, site);
     read_monitoring(lua, site);

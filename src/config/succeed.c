@@ -49,6 +49,16 @@ static void hand_on_statuses(const struct site *current, struct site *next)
     }
 }
 
+static void hand_on_holdings(const struct site *current, struct site *next)
+{
+    for (struct listener *each = next->listeners; each < next->listeners + next->listener_count;
+         each++) {
+        const struct listener *earlier = twin_in(current, each);
+        each->mark = earlier->mark;
+        each->is_elsewhere = earlier->is_elsewhere;
+    }
+}
+
 bool site_succeed(struct site *current, struct site *next, struct error *error)
 {
     if (!path_is_same_file(current->database, next->database))
@@ -66,8 +76,13 @@ bool site_succeed(struct site *current, struct site *next, struct error *error)
         return FAIL(error, "%s: changing the ports or threads of media " NEEDS_RESTART,
                     next->media.declared_at);
     if (!all_have_twins(next, current, "listening on", error) ||
-        !all_have_twins(current, next, "no longer listening on", error) ||
-        !keeps_order(current, next, error))
+        !all_have_twins(current, next, "no longer listening on", error))
+        return false;
+    if (!str_equal(str_from(current->cluster.signature), str_from(next->cluster.signature)))
+        return FAIL(error, "%s: changing cluster, or the order of its addresses, " NEEDS_RESTART,
+                    (next->cluster.name ? next : current)->cluster.declared_at);
+    hand_on_holdings(current, next);
+    if (!keeps_order(current, next, error))
         return false;
 
     hand_on_statuses(current, next);

@@ -142,5 +142,7 @@ RAISES void syntax_open(lua_State *lua)
         {NULL, NULL},
     };
     luaL_newlib(lua, functions);
+    lua_pushboolean(lua, HAVE_HIREDIS);
+    lua_setfield(lua, -2, "has_cluster");
     library_provide(lua, "core.syntax");
 }

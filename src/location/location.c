@@ -141,13 +141,16 @@ static struct location_update *first_update(struct record *record)
 
 static void finish_update(struct record *record, enum update_outcome outcome)
 {
+    struct location *location = record->location;
+    struct location_update *update = first_update(record);
     if (outcome == UPDATE_STORED) {
+        if (location->on_change && !update->is_copy)
+            location->on_change(location->watcher, str_from(record->aor), &record->bindings,
+                                &record->edited);
         bindings_clear(&record->bindings);
         list_move_all(&record->bindings, &record->edited);
     }
     bindings_clear(&record->edited);
-
-    struct location_update *update = first_update(record);
     list_remove(&update->node);
     update->done(update, outcome, &record->bindings);
 }
@@ -161,6 +164,16 @@ static bool copy_for_editing(struct record *record)
     return true;
 }
 
+static bool edit(struct record *record, struct location_update *update)
+{
+    if (!update->edit(update, &record->edited))
+        return false;
+    LIST_EACH (node, &record->edited)
+        if (!binding_at(node)->changed)
+            binding_at(node)->changed = runtime_serial(record->location->runtime);
+    return true;
+}
+
 static void on_written(void *owner, const char *failure);
 
 /* Runs the waiting updates until one must wait for the disk. */
@@ -170,7 +183,7 @@ static void run_updates(struct record *record)
     while (!list_is_empty(&record->updates)) {
         struct location_update *update = first_update(record);
         bool is_copied = copy_for_editing(record);
-        if (is_copied && !update->edit(update, &record->edited))
+        if (is_copied && !edit(record, update))
             finish_update(record, UPDATE_DECLINED);
         else if (is_copied && !store)
             finish_update(record, UPDATE_STORED);
@@ -224,6 +237,21 @@ bool location_knows(struct location *location, const struct aor *aor, const stru
     return false;
 }
 
+bool location_walk(const struct location *location, size_t *cursor,
+                   void (*visit)(void *owner, struct str aor, const struct binding *binding),
+                   void *owner)
+{
+    if (*cursor >= location->by_aor.bucket_count)
+        return false;
+    TABLE_EACH_IN_BUCKET (node, &location->by_aor, *cursor) {
+        const struct record *record = CONTAINER_OF(node, struct record, node);
+        LIST_EACH (each, &record->bindings)
+            visit(owner, str_from(record->aor), binding_at(each));
+    }
+    ++*cursor;
+    return true;
+}
+
 static void shift_all(struct list *bindings, int64_t seconds)
 {
     LIST_EACH (node, bindings)
@@ -245,6 +273,7 @@ static bool restore(struct record *record, const struct binding *binding)
 {
     if (!record)
         return false;
+    runtime_witness_serial(record->location->runtime, binding->changed);
     bool is_added = bindings_add(&record->bindings, binding);
     settle(record);
     return is_added;

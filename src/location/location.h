@@ -19,6 +19,11 @@ struct location {
     /* Called as each binding's keep-alive falls due; may be NULL. */
     void (*keep_alive)(void *owner, const struct binding *binding);
     void *owner;
+
+    /* Is told of each update that is stored, unless that is a copy; may be NULL. */
+    void (*on_change)(void *watcher, struct str aor, const struct list *before,
+                      const struct list *after);
+    void *watcher;
 };
 
 enum update_outcome {
@@ -30,6 +35,7 @@ enum update_outcome {
 /* Lives inside its owner until done() is called. Updates of one address take turns. */
 struct location_update {
     struct list node;
+    bool is_copy; /* of another node's */
 
     /* Changes a copy of the address's bindings. False to leave them as they are. */
     bool (*edit)(struct location_update *update, struct list *bindings);
@@ -56,6 +62,12 @@ const struct list *location_find(struct location *location, const struct aor *ao
 /* Whether the address has a binding on a flow that `is_like` this one. */
 bool location_knows(struct location *location, const struct aor *aor, const struct flow *flow,
                     bool (*is_like)(const struct flow *, const struct flow *));
+
+/* For a walk that pauses: visits a few addresses, and moves the cursor on from 0. False at the end.
+ */
+bool location_walk(const struct location *location, size_t *cursor,
+                   void (*visit)(void *owner, struct str aor, const struct binding *binding),
+                   void *owner);
 
 /* The wall clock has stepped. Each binding keeps the time that it had left. */
 void location_shift(struct location *location, int64_t seconds);

@@ -16,7 +16,7 @@ struct change *rows_change_shift(int64_t seconds);
 
 typedef bool binding_handler(void *owner, const struct aor *aor, const struct binding *binding);
 
-/* Passes on every binding that is still good, without its connection. It deletes the others: those
+/* Passes on every binding that is still good. It deletes the others: those
  * that have expired, and those whose listener the site no longer has in that zone. */
 MUST_CHECK bool rows_load(struct database *database, const struct site *site, int64_t now,
                           binding_handler *on_binding, void *owner, struct error *error);

@@ -19,7 +19,7 @@ static const struct listener *listener_on_host(const struct site *site, const st
 /* On whichever of our hosts, since a wildcard listener has them all. */
 static bool is_own_port(const struct aiming *aiming, const struct addr *addr)
 {
-    const struct channel *channel = engine_channel_at(aiming->engine, addr->port);
+    const struct channel *channel = engine_channel_at(aiming->engine, addr);
     if (channel && (addr_same_host(&channel->local, addr) || addr_is_wildcard(&channel->local)))
         return true;
     for (size_t i = 0; i < aiming->site->listener_count; i++)
@@ -69,7 +69,9 @@ static bool find_hairpin(const struct aiming *aiming, const struct sdp_stream *t
                          struct aim *aim)
 {
     const struct channel *own = aiming->channel;
-    const struct channel *other = engine_channel_at(aiming->engine, theirs->port);
+    struct addr named = own->local;
+    named.port = theirs->port;
+    const struct channel *other = engine_channel_at(aiming->engine, &named);
     if (aiming->link->party.kind != PARTY_PEER || !other || other == own ||
         !addr_same_host(&other->local, &own->local) || other->local.port != theirs->port ||
         !stands_for(aiming->link->flow.listener, &theirs->rtp))

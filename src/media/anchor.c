@@ -19,10 +19,25 @@ static struct anchor *attach(struct mooring *mooring, const char *host, struct s
     return anchor;
 }
 
+/* In a cluster a call's media goes where its home does, whichever node its parties are at. */
+static const struct listener *listener_near_home(const struct site *site, const struct link *link,
+                                                 int family)
+{
+    const struct listener *own = link->flow.listener;
+    const struct listener *near =
+        site_listener_near(site, link->home, link_zone(link, site), own->transport,
+                           &(struct addr){.family = (uint16_t)family});
+    return near ? near
+                : site_listener_near(site, link->home, link_zone(link, site), own->transport,
+                                     &own->addr);
+}
+
 static const struct listener *listener_for(const struct site *site, const struct link *link,
                                            int family)
 {
     const struct listener *own = link->flow.listener;
+    if (own->floats)
+        return listener_near_home(site, link, family);
     for (size_t i = 0; own->addr.family != family && i < site->listener_count; i++)
         if (site->listeners[i].addr.family == family &&
             strcmp(site->listeners[i].zone, own->zone) == 0)

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/thread.h"
+#include "media/pool.h"
 #include "media/worker.h"
 #include "net/socket.h"
 
@@ -15,64 +16,60 @@ enum {
 struct engine {
     struct runtime *runtime;
     uint16_t first_port; /* even, as each pair's RTP port is (RFC 3550 section 11) */
-    size_t pairs;
-    struct channel **channels; /* by pair; each is made when first needed, and kept */
-
-    /* A ring of the free pairs. One that comes back waits longest, so its stray packets are gone.
-     */
-    uint16_t *free_pairs;
-    uint16_t *places; /* in that, by pair */
-    size_t next_free;
-    size_t free_count;
-
     struct worker *workers[MEDIA_MOST_THREADS];
     size_t worker_count;
     bool has_ciphers;
+
+    /* One; or in a cluster one for each address, whose calls bring their ports with them. */
+    size_t pool_count;
+    struct pool pools[];
 };
 
-static void put_in_ring(struct engine *engine, size_t place, size_t pair)
+/* `pool_count` if there is none. */
+static size_t index_of_pool(const struct engine *engine, const struct addr *host)
 {
-    engine->free_pairs[place] = (uint16_t)pair;
-    engine->places[pair] = (uint16_t)place;
+    size_t index = 0;
+    while (index < engine->pool_count && engine->pools[index].host.family &&
+           !addr_same_host(&engine->pools[index].host, host))
+        index++;
+    return index;
 }
 
-struct engine *engine_new(struct runtime *runtime, const struct media_settings *settings)
+static struct pool *pool_for(struct engine *engine, const struct addr *host)
 {
-    struct engine *engine = malloc(sizeof *engine);
+    size_t index = index_of_pool(engine, host);
+    return index < engine->pool_count ? &engine->pools[index] : NULL;
+}
+
+/* Past any pool's last, if it is outside the range. */
+static size_t pair_of(const struct engine *engine, const struct addr *addr)
+{
+    return (size_t)(addr->port - engine->first_port) / 2;
+}
+
+struct engine *engine_new(struct runtime *runtime, const struct site *site)
+{
+    struct engine *engine = calloc(1, sizeof *engine + site->listener_count * sizeof(struct pool));
     if (!engine)
         return NULL;
-    uint16_t first = (uint16_t)(settings->first_port + settings->first_port % 2);
-    size_t pairs = ((size_t)settings->last_port + 1 - first) / 2;
-    *engine = (struct engine){.runtime = runtime,
-                              .first_port = first,
-                              .pairs = pairs,
-                              .channels = calloc(pairs, sizeof(struct channel *)),
-                              .free_pairs = calloc(pairs, sizeof(uint16_t)),
-                              .places = calloc(pairs, sizeof(uint16_t)),
-                              .free_count = pairs};
-    if (!engine->channels || !engine->free_pairs || !engine->places) {
-        engine_free(engine);
-        return NULL;
+    engine->runtime = runtime;
+    engine->first_port = (uint16_t)(site->media.first_port + site->media.first_port % 2);
+    size_t pairs = ((size_t)site->media.last_port + 1 - engine->first_port) / 2;
+    for (size_t i = 0; i < site->listener_count; i++) {
+        struct addr host = site->listeners[i].floats ? site->listeners[i].addr : (struct addr){0};
+        if (!pool_for(engine, &host) &&
+            !pool_init(&engine->pools[engine->pool_count++], &host, pairs)) {
+            engine_free(engine);
+            return NULL;
+        }
     }
-    for (size_t pair = 0; pair < pairs; pair++)
-        put_in_ring(engine, pair, pair);
     return engine;
-}
-
-/* So that nobody can guess a call's port. */
-static void shuffle(struct engine *engine)
-{
-    for (size_t count = engine->pairs; count > 1; count--) {
-        size_t other = random_below(&engine->runtime->random, (uint32_t)count);
-        uint16_t pair = engine->free_pairs[other];
-        put_in_ring(engine, other, engine->free_pairs[count - 1]);
-        put_in_ring(engine, count - 1, pair);
-    }
 }
 
 bool engine_start(struct engine *engine, unsigned threads, struct error *error)
 {
-    shuffle(engine);
+    for (size_t i = 0; i < engine->pool_count; i++)
+        pool_shuffle(&engine->pools[i], &engine->runtime->random);
     engine->has_ciphers = ciphers_start();
     if (!engine->has_ciphers)
         return FAIL(error, "libsrtp cannot be started");
@@ -91,36 +88,21 @@ void engine_free(struct engine *engine)
         return;
     for (size_t i = 0; i < engine->worker_count; i++)
         worker_stop(engine->workers[i]);
-    for (size_t pair = 0; engine->channels && pair < engine->pairs; pair++)
-        channel_free(engine->channels[pair]);
+    for (size_t i = 0; i < engine->pool_count; i++)
+        pool_destroy(&engine->pools[i]);
     if (engine->has_ciphers)
         ciphers_stop();
-    free(engine->channels);
-    free(engine->free_pairs);
-    free(engine->places);
     free(engine);
 }
 
-static size_t take_pair(struct engine *engine)
-{
-    size_t pair = engine->free_pairs[engine->next_free];
-    engine->next_free = (engine->next_free + 1) % engine->pairs;
-    engine->free_count--;
-    return pair;
-}
-
-static void return_pair(struct engine *engine, size_t pair)
-{
-    put_in_ring(engine, (engine->next_free + engine->free_count++) % engine->pairs, pair);
-}
-
 /* 0, or errno. */
-static int open_pair(struct engine *engine, size_t pair, struct addr local, unsigned dscp)
+static int open_pair(struct engine *engine, struct pool *pool, size_t pair, struct addr local,
+                     unsigned dscp)
 {
-    struct channel *channel = engine->channels[pair] ? engine->channels[pair] : channel_new();
+    struct channel *channel = pool->channels[pair] ? pool->channels[pair] : channel_new();
     if (!channel)
         return ENOMEM;
-    engine->channels[pair] = channel;
+    pool->channels[pair] = channel;
 
     int cause = 0;
     int fds[COMPONENT_COUNT] = {-1, -1};
@@ -128,7 +110,8 @@ static int open_pair(struct engine *engine, size_t pair, struct addr local, unsi
         engine->worker_count ? engine->workers[pair % engine->worker_count] : NULL;
     for (enum component component = COMPONENT_COUNT; component-- > 0;) {
         local.port = (uint16_t)(engine->first_port + 2 * pair + component);
-        if (worker && !cause && (fds[component] = socket_bind_media(&local, dscp)) < 0)
+        if (worker && !cause &&
+            (fds[component] = socket_bind_media(&local, pool->host.family != 0, dscp)) < 0)
             cause = errno;
     }
     channel_open(channel, &local, fds);
@@ -141,14 +124,15 @@ static int open_pair(struct engine *engine, size_t pair, struct addr local, unsi
 
 struct channel *engine_take_channel(struct engine *engine, const struct addr *local, unsigned dscp)
 {
-    int cause = EADDRINUSE;
-    size_t tries = engine->free_count < MOST_TRIES ? engine->free_count : MOST_TRIES;
-    while (cause == EADDRINUSE && tries-- > 0) {
-        size_t pair = take_pair(engine);
-        cause = open_pair(engine, pair, *local, dscp);
+    struct pool *pool = pool_for(engine, local);
+    int cause = pool ? EADDRINUSE : EADDRNOTAVAIL;
+    for (size_t tries = 0; cause == EADDRINUSE && tries < MOST_TRIES && tries < pool->free_count;
+         tries++) {
+        size_t pair = pool_take_next(pool);
+        cause = open_pair(engine, pool, pair, *local, dscp);
         if (!cause)
-            return engine->channels[pair];
-        return_pair(engine, pair);
+            return pool->channels[pair];
+        pool_give_back(pool, pair);
     }
     RUNTIME_TROUBLE(engine->runtime, TROUBLE_MEDIA_PORTS,
                     cause == EADDRINUSE ? "all of the range is in use" : strerror(cause));
@@ -157,32 +141,43 @@ struct channel *engine_take_channel(struct engine *engine, const struct addr *lo
 
 struct channel *engine_claim_channel(struct engine *engine, const struct addr *local, unsigned dscp)
 {
-    size_t pair = (size_t)(local->port - engine->first_port) / 2;
-    if (local->port < engine->first_port || pair >= engine->pairs ||
-        engine_channel_at(engine, local->port) || open_pair(engine, pair, *local, dscp) != 0)
+    struct pool *pool = pool_for(engine, local);
+    size_t pair = pair_of(engine, local);
+    if (!pool || pair >= pool->pairs || engine_channel_at(engine, local) ||
+        open_pair(engine, pool, pair, *local, dscp) != 0)
         return NULL;
-    size_t place = engine->places[pair];
-    put_in_ring(engine, place, take_pair(engine));
-    return engine->channels[pair];
+    pool_take(pool, pair);
+    return pool->channels[pair];
 }
 
 void engine_give_back(struct engine *engine, struct channel *channel)
 {
-    return_pair(engine, (size_t)(channel->local.port - engine->first_port) / 2);
+    pool_give_back(&engine->pools[index_of_pool(engine, &channel->local)],
+                   pair_of(engine, &channel->local));
     channel_close(channel);
 }
 
-const struct channel *engine_channel_at(const struct engine *engine, uint16_t port)
+const struct channel *engine_channel_at(const struct engine *engine, const struct addr *addr)
 {
-    size_t pair = (size_t)(port - engine->first_port) / 2;
-    const struct channel *channel =
-        port >= engine->first_port && pair < engine->pairs ? engine->channels[pair] : NULL;
+    size_t index = index_of_pool(engine, addr);
+    size_t pair = pair_of(engine, addr);
+    if (index == engine->pool_count || pair >= engine->pools[index].pairs)
+        return NULL;
+    const struct channel *channel = engine->pools[index].channels[pair];
     return channel && channel->local.family ? channel : NULL;
+}
+
+size_t engine_channels_in_all(const struct engine *engine)
+{
+    return engine->pool_count * engine->pools[0].pairs;
 }
 
 size_t engine_channels_in_use(const struct engine *engine)
 {
-    return engine->pairs - engine->free_count;
+    size_t count = engine_channels_in_all(engine);
+    for (size_t i = 0; i < engine->pool_count; i++)
+        count -= engine->pools[i].free_count;
+    return count;
 }
 
 struct runtime *engine_runtime(const struct engine *engine)

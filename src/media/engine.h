@@ -10,7 +10,7 @@
 struct engine;
 
 /* Until engine_start() its ports are numbers with no sockets, as a border with no network needs. */
-struct engine *engine_new(struct runtime *runtime, const struct media_settings *settings);
+struct engine *engine_new(struct runtime *runtime, const struct site *site);
 MUST_CHECK bool engine_start(struct engine *engine, unsigned threads, struct error *error);
 
 /* Every channel must have been given back. */
@@ -24,10 +24,12 @@ void engine_give_back(struct engine *engine, struct channel *channel);
 struct channel *engine_claim_channel(struct engine *engine, const struct addr *local,
                                      unsigned dscp);
 
-/* The open channel that has this port, for RTP or RTCP; or NULL. */
-const struct channel *engine_channel_at(const struct engine *engine, uint16_t port);
+/* The open channel that has this port, for RTP or RTCP; or NULL. The host counts only in a cluster.
+ */
+const struct channel *engine_channel_at(const struct engine *engine, const struct addr *addr);
 
 size_t engine_channels_in_use(const struct engine *engine);
+size_t engine_channels_in_all(const struct engine *engine);
 struct runtime *engine_runtime(const struct engine *engine);
 
 #endif

@@ -250,6 +250,9 @@ void connection_establish(struct connection *connection)
         tls_put_proven_names(&names, session);
     if (names.len > 0)
         connection->proven_names = str_dup(buf_str(&names)); /* without memory, none is proven */
+    const struct identity *demanded = connection->flow.listener->demanded;
+    if (demanded && !identity_is_among(demanded, connection_proven_names(connection)))
+        close_soon(connection);
     if (connection->proven_names && !connection->is_closing)
         connection_cherish(connection);
 }

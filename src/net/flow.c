@@ -1,5 +1,11 @@
 #include "net/flow.h"
 
+bool listener_is_like(const struct listener *a, const struct listener *b)
+{
+    return a == b || (a->floats && a->transport == b->transport &&
+                      a->addr.family == b->addr.family && strcmp(a->zone, b->zone) == 0);
+}
+
 bool flow_same_host(const struct flow *a, const struct flow *b)
 {
     return a->listener == b->listener && addr_same_host(&a->remote, &b->remote);

@@ -5,6 +5,7 @@
 #define LIMEN_NET_FLOW_H
 
 #include "base/addr.h"
+#include "net/identity.h"
 #include "net/limits.h"
 #include "sip/message.h"
 
@@ -17,11 +18,18 @@ struct listener {
     enum transport transport;
     struct addr addr;
     const char *zone;
-    const char *host;        /* what Via and Contact call us */
-    const char *media_host;  /* and what SDP does; IPv6 has no brackets */
-    struct tls_context *tls; /* for TRANSPORT_TLS, in both directions */
-    struct limits limits;    /* its zone's */
-    const char *declared_at; /* file:line */
+    const char *host;                /* what Via and Contact call us */
+    const char *media_host;          /* and what SDP does; IPv6 has no brackets */
+    struct tls_context *tls;         /* for TRANSPORT_TLS, in both directions */
+    const struct identity *demanded; /* of all who connect; NULL to take anyone */
+    struct limits limits;            /* its zone's */
+    const char *declared_at;         /* file:line */
+
+    /* In a cluster, where its address floats from node to node */
+    bool floats;
+    bool is_elsewhere; /* this node does not hold it now */
+    unsigned rank;     /* among its zone's addresses; those of one rank move together */
+    uint32_t mark;     /* what messages call the address; never 0 once the cluster has started */
 };
 
 struct flow {
@@ -34,6 +42,9 @@ static inline enum transport flow_transport(const struct flow *flow)
 {
     return flow->listener->transport;
 }
+
+/* The same one, or in a cluster its like on another address. */
+bool listener_is_like(const struct listener *a, const struct listener *b);
 
 bool flow_equal(const struct flow *a, const struct flow *b);
 

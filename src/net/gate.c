@@ -35,7 +35,10 @@ bool gate_send(const struct gate *gate, const struct flow *flow, const struct gu
                   flow_text(flow).text, security_floor_name(guard->floor));
         return false;
     }
-    bool is_sent = gate->wire->transmit(gate->wire, flow, message);
+    struct wire *wire = gate->wire;
+    bool is_sent = flow->listener->is_elsewhere
+                       ? wire->detour->transmit(wire->detour, flow, guard, message)
+                       : wire->transmit(wire, flow, message);
     if (is_sent && gate->tap)
         gate->tap->saw(gate->tap->owner, flow, message, true);
     return is_sent;

@@ -70,18 +70,24 @@ static bool transmit(struct wire *wire, const struct flow *flow, struct str byte
 
 static bool is_open(struct wire *wire, const struct flow *flow)
 {
-    return flow_transport(flow) == TRANSPORT_UDP ||
-           connections_find(&ports_of(wire)->connections, flow) != NULL;
+    if (flow_transport(flow) == TRANSPORT_UDP)
+        return true;
+    return flow->listener->is_elsewhere
+               ? wire->detour->is_open(wire->detour, flow)
+               : connections_find(&ports_of(wire)->connections, flow) != NULL;
 }
 
 static bool connect_flow(struct wire *wire, struct flow *flow, const struct identity *identity)
 {
     return flow_transport(flow) == TRANSPORT_UDP ||
-           connections_dial(&ports_of(wire)->connections, flow, identity);
+           (!flow->listener->is_elsewhere &&
+            connections_dial(&ports_of(wire)->connections, flow, identity));
 }
 
 static struct str proven_names(struct wire *wire, const struct flow *flow)
 {
+    if (flow->listener->is_elsewhere)
+        return wire->detour->proven_names(wire->detour, flow);
     const struct connection *connection = connections_find(&ports_of(wire)->connections, flow);
     return connection ? connection_proven_names(connection) : STR_NONE;
 }
@@ -174,7 +180,8 @@ static void on_connections(evutil_socket_t listening, short what, void *argument
 static bool open_port(struct ports *ports, const struct listener *listener, struct error *error)
 {
     bool is_stream = transport_is_stream(listener->transport);
-    int fd = is_stream ? socket_listen(&listener->addr) : socket_bind_datagram(&listener->addr);
+    int fd = is_stream ? socket_listen(&listener->addr, listener->floats)
+                       : socket_bind_datagram(&listener->addr, listener->floats);
     if (fd < 0) {
         const char *cause = strerror(errno);
         return FAIL(error, "%s: cannot listen on %s: %s", listener->declared_at,
@@ -196,7 +203,8 @@ struct ports *ports_open(struct loop *loop, const struct listener *listeners, si
     bool ok = (ports && connections_init(&ports->connections, loop, &ports->wire, events)) ||
               FAIL_NO_MEMORY(error);
     if (ok) {
-        ports->wire = (struct wire){transmit, is_open, connect_flow, proven_names, cherish, false};
+        ports->wire =
+            (struct wire){transmit, is_open, connect_flow, proven_names, cherish, false, NULL};
         ports->loop = loop;
         ports->events = events;
     }
@@ -225,6 +233,13 @@ void ports_close(struct ports *ports)
 struct wire *ports_wire(struct ports *ports)
 {
     return &ports->wire;
+}
+
+void ports_hang_up(struct ports *ports, const struct flow *flow)
+{
+    struct connection *connection = connections_find(&ports->connections, flow);
+    if (connection)
+        connection_close_now(connection);
 }
 
 size_t ports_connection_count(const struct ports *ports)

@@ -15,6 +15,9 @@ void ports_close(struct ports *ports);
 
 struct wire *ports_wire(struct ports *ports);
 
+/* Closes the flow's connection, if it is open, and tells the owner before it returns. */
+void ports_hang_up(struct ports *ports, const struct flow *flow);
+
 size_t ports_connection_count(const struct ports *ports);
 
 #endif

@@ -36,11 +36,12 @@ static int open_socket(const struct addr *local, int type)
     return keep_if(fd >= 0 && (is_v4 || set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)), fd);
 }
 
-static bool bind_to(int fd, const struct addr *local)
+static bool bind_to(int fd, const struct addr *local, bool floats)
 {
     struct sockaddr_storage address;
     socklen_t length = addr_to_sockaddr(local, &address);
-    return bind(fd, (struct sockaddr *)&address, length) == 0;
+    return (!floats || set_option(fd, IPPROTO_IP, IP_FREEBIND, 1)) &&
+           bind(fd, (struct sockaddr *)&address, length) == 0;
 }
 
 /* Accepted sockets inherit these. The probes notice a phone that left without a word. Left to
@@ -54,31 +55,31 @@ static bool tune_stream(int fd)
            set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, SILENT_SECONDS_BEFORE_PROBE);
 }
 
-int socket_bind_datagram(const struct addr *local)
+int socket_bind_datagram(const struct addr *local, bool floats)
 {
     int fd = open_socket(local, SOCK_DGRAM);
     return keep_if(fd >= 0 &&
                        (set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES) ||
                         set_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES)) &&
-                       bind_to(fd, local),
+                       bind_to(fd, local, floats),
                    fd);
 }
 
-int socket_bind_media(const struct addr *local, unsigned dscp)
+int socket_bind_media(const struct addr *local, bool floats, unsigned dscp)
 {
     int fd = open_socket(local, SOCK_DGRAM);
     bool is_v4 = local->family == AF_INET;
-    return keep_if(fd >= 0 && bind_to(fd, local) &&
+    return keep_if(fd >= 0 && bind_to(fd, local, floats) &&
                        set_option(fd, is_v4 ? IPPROTO_IP : IPPROTO_IPV6,
                                   is_v4 ? IP_TOS : IPV6_TCLASS, (int)dscp << 2),
                    fd);
 }
 
-int socket_listen(const struct addr *local)
+int socket_listen(const struct addr *local, bool floats)
 {
     int fd = open_socket(local, SOCK_STREAM);
     return keep_if(fd >= 0 && set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1) && tune_stream(fd) &&
-                       bind_to(fd, local) && listen(fd, BACKLOG) == 0,
+                       bind_to(fd, local, floats) && listen(fd, BACKLOG) == 0,
                    fd);
 }
 
@@ -102,8 +103,9 @@ int socket_connect(const struct addr *local, const struct addr *remote)
     struct addr any_port = *local;
     any_port.port = 0;
     int fd = open_socket(local, SOCK_STREAM);
-    return keep_if(
-        fd >= 0 && tune_stream(fd) && bind_to(fd, &any_port) && start_connecting(fd, remote), fd);
+    return keep_if(fd >= 0 && tune_stream(fd) && bind_to(fd, &any_port, false) &&
+                       start_connecting(fd, remote),
+                   fd);
 }
 
 struct addr socket_way_out(const struct addr *remote)

@@ -4,9 +4,11 @@
 
 #include "base/addr.h"
 
-int socket_bind_datagram(const struct addr *local);
-int socket_bind_media(const struct addr *local, unsigned dscp);
-int socket_listen(const struct addr *local);
+/* An address that `floats` need not be this machine's yet. */
+int socket_bind_datagram(const struct addr *local, bool floats);
+int socket_bind_media(const struct addr *local, bool floats, unsigned dscp);
+int socket_listen(const struct addr *local, bool floats);
+
 int socket_accept(int listening, struct addr *remote);
 
 /* Starts to connect from any port of the local host. */

@@ -135,6 +135,13 @@ int tls_days_left(const struct tls_context *context)
     return ASN1_TIME_diff(&days, &seconds, NULL, end) == 1 && days >= 0 && seconds >= 0 ? days : -1;
 }
 
+bool tls_has_identity(const struct tls_context *context, const struct identity *identity)
+{
+    BUF_LOCAL(names, IDENTITY_NAMES_SIZE);
+    identity_put_names(&names, SSL_CTX_get0_certificate(context->openssl));
+    return identity_is_among(identity, buf_str(&names));
+}
+
 X509_STORE *tls_authority_load(const char *path)
 {
     X509_STORE *store = path ? X509_STORE_new() : NULL;

@@ -31,6 +31,9 @@ void tls_context_free(struct tls_context *context);
 /* Whole days until our certificate expires; negative once it has. */
 int tls_days_left(const struct tls_context *context);
 
+/* Whether our own certificate proves it. */
+bool tls_has_identity(const struct tls_context *context, const struct identity *identity);
+
 /* The authorities in a PEM file, for X509_STORE_free(). NULL if there is no path or no such file.
  */
 X509_STORE *tls_authority_load(const char *path);

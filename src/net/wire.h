@@ -5,6 +5,15 @@
 
 #include "net/flow.h"
 #include "net/identity.h"
+#include "sips/security.h"
+
+/* In a cluster, the way to a flow whose listener is elsewhere. These stand in for the wire's. */
+struct detour {
+    bool (*transmit)(struct detour *detour, const struct flow *flow, const struct guard *guard,
+                     struct str bytes);
+    bool (*is_open)(struct detour *detour, const struct flow *flow);
+    struct str (*proven_names)(struct detour *detour, const struct flow *flow);
+};
 
 struct wire {
     /* For net/gate.c alone. Everything else calls gate_send(). */
@@ -24,7 +33,8 @@ struct wire {
      */
     void (*cherish)(struct wire *wire, const struct flow *flow);
 
-    bool is_overloaded; /* what is being received has had to wait too long */
+    bool is_overloaded;    /* what is being received has had to wait too long */
+    struct detour *detour; /* NULL unless a listener can be elsewhere */
 };
 
 /* What is known of a connection that is coming in, from its address alone. */

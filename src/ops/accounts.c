@@ -65,11 +65,10 @@ static void on_unbound(struct location_update *update, enum update_outcome outco
 static void on_removed(void *owner, const char *failure)
 {
     struct job *job = owner;
-    if (failure) {
-        finish(job, failure);
+    if (failure || !users_put(job->accounts.users, &job->account)) {
+        finish(job, failure ? failure : "out of memory");
         return;
     }
-    users_remove(job->accounts.users, &job->account.aor);
     job->unbinding = (struct location_update){.edit = unbind_all, .done = on_unbound};
     location_update(job->accounts.location, &job->account.aor, &job->unbinding);
 }
@@ -106,6 +105,10 @@ bool accounts_read(const struct accounts *accounts, const json_t *request, struc
     *existed = earlier != NULL;
     if (earlier && account->stance == STANCE_UNSTATED) /* a new password must not weaken them */
         account->stance = earlier->stance;
+    struct runtime *runtime = accounts->location->runtime;
+    runtime_witness_serial(runtime, users_changed(accounts->users, &account->aor));
+    account->changed = runtime_serial(runtime);
+    account->is_removed = !adds_user(request);
     return true;
 }
 
@@ -127,7 +130,7 @@ void accounts_apply(const struct accounts *accounts, const json_t *request,
     if (adds_user(request))
         submit(job, users_change_put(account), on_added);
     else if (job->existed)
-        submit(job, users_change_remove(&account->aor), on_removed);
+        submit(job, users_change_put(account), on_removed);
     else
         finish(job, NULL);
 }

@@ -38,6 +38,7 @@ struct daemon {
     struct supervisor supervisor;
     struct store *store;
     struct border *border;
+    struct cluster *cluster; /* NULL if there is none */
     struct control *control;
     struct reloader *reloader;
     struct tracer *tracer;
@@ -70,6 +71,8 @@ static void on_reloaded(void *owner)
     struct daemon *daemon = owner;
     log_use_json(daemon->log, router_site(&daemon->border->router)->logs_json);
     tracer_update(daemon->tracer);
+    if (daemon->cluster)
+        cluster_reload(daemon->cluster);
 }
 
 /* Each phone on TCP or TLS takes a descriptor. */
@@ -130,21 +133,32 @@ static bool open_store(struct daemon *daemon, struct error *error)
     return false;
 }
 
+static bool connect_border(struct daemon *daemon, struct error *error)
+{
+    daemon->events = daemon->border->events;
+    if (!daemon->config->site->cluster.name)
+        return true;
+    daemon->cluster = cluster_join(daemon->loop, daemon->border, error);
+    if (daemon->cluster)
+        daemon->events = cluster_events(daemon->cluster);
+    return daemon->cluster != NULL;
+}
+
 static bool open_border(struct daemon *daemon, const char *site_file, struct error *error)
 {
     runtime_read_clocks(daemon->runtime);
     daemon->border = border_new(daemon->runtime, daemon->config, daemon->store,
                                 ports_wire(daemon->ports), daemon->dns, error);
     if (!daemon->border ||
-        !engine_start(daemon->border->engine, daemon->config->site->media.threads, error))
+        !engine_start(daemon->border->engine, daemon->config->site->media.threads, error) ||
+        !connect_border(daemon, error))
         return false;
-    daemon->events = daemon->border->events;
     daemon->reloader = reloader_new(daemon->loop, site_file, daemon->border, on_reloaded, daemon);
     daemon->tracer = tracer_new(daemon->border);
     if (!daemon->reloader || !daemon->tracer)
         return FAIL_NO_MEMORY(error);
-    daemon->running =
-        (struct running){daemon->loop, daemon->ports, daemon->border, daemon->runtime->timers.now};
+    daemon->running = (struct running){daemon->loop, daemon->ports, daemon->border, daemon->cluster,
+                                       daemon->runtime->timers.now};
     daemon->commands = (struct commands){
         .running = &daemon->running, .reloader = daemon->reloader, .tracer = daemon->tracer};
     daemon->control = control_open(daemon->loop, daemon->config->site->database, commands_handle,
@@ -204,7 +218,9 @@ static void stop(struct daemon *daemon)
     control_close(daemon->control);
     if (daemon->border)
         daemon->config = daemon->border->router.config;
+    cluster_leave(daemon->cluster);
     border_free(daemon->border);
+    cluster_free(daemon->cluster);
     loop_unwatch(daemon->watches[WATCH_STORE]);
     store_close(daemon->store);
     monitor_close(daemon->monitor);

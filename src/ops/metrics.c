@@ -37,6 +37,13 @@ static const struct plain plain_series[] = {
     {"media_ports", "Ports in the media range.", "", "media_ports", "total"},
     {"resident_memory_bytes", "Memory that the daemon occupies.", "", "memory", "resident"},
 };
+
+static const struct plain cluster_series[] = {
+    {"cluster_redis_up", "Whether Redis answers.", "", NULL, "redis_up"},
+    {"cluster_in_step", "Whether this node and Redis have caught up with each other.", "", NULL, "in_step"},
+    {"cluster_waiting", "Changes that Redis has yet to confirm.", "", NULL, "waiting"},
+    {"cluster_nodes", "Nodes that have a lease in Redis.", "", NULL, "nodes"},
+};
 /* clang-format on */
 
 static bool put_head(struct evbuffer *out, const char *name, const char *help)
@@ -53,6 +60,8 @@ static bool put_sample(struct evbuffer *out, const char *name, const char *label
 
 static json_int_t value_of(const json_t *value)
 {
+    if (json_is_array(value))
+        return (json_int_t)json_array_size(value);
     return json_is_true(value) ? 1 : json_integer_value(value);
 }
 
@@ -105,6 +114,11 @@ static bool read_count(const json_t *trouble, json_int_t *value)
     return read_member(trouble, "count", value);
 }
 
+static bool read_held(const json_t *address, json_int_t *value)
+{
+    return read_member(address, "held", value);
+}
+
 static bool read_validity(const json_t *zone, json_int_t *value)
 {
     bool has_one = read_member(zone, "certificate_days_left", value);
@@ -121,6 +135,9 @@ static const struct family families[] = {
     {"troubles_total", "Limits reached, and faults of the machine.", "troubles", {"trouble"}, read_count},
     {"certificate_validity_seconds", "Time until a zone's certificate expires, in whole days.", "zones", {"zone"}, read_validity},
 };
+
+static const struct family held_addresses =
+    {"cluster_address_held", "Whether this node holds a floating address.", "addresses", {"address"}, read_held};
 /* clang-format on */
 
 /* Half a character would make Prometheus refuse the whole page. */
@@ -166,6 +183,14 @@ static bool put_family(struct evbuffer *out, const json_t *status, const struct 
     return ok;
 }
 
+static bool put_cluster(struct evbuffer *out, const json_t *cluster)
+{
+    for (size_t i = 0; i < COUNT_OF(cluster_series); i++)
+        if (!put_plain(out, cluster, &cluster_series[i]))
+            return false;
+    return put_family(out, cluster, &held_addresses);
+}
+
 bool metrics_write(struct evbuffer *out, const json_t *status)
 {
     bool ok =
@@ -177,5 +202,6 @@ bool metrics_write(struct evbuffer *out, const json_t *status)
         ok = put_plain(out, status, &plain_series[i]);
     for (size_t i = 0; ok && i < COUNT_OF(families); i++)
         ok = put_family(out, status, &families[i]);
-    return ok;
+    const json_t *cluster = json_object_get(status, "cluster");
+    return ok && (!json_is_object(cluster) || put_cluster(out, cluster));
 }

@@ -162,7 +162,7 @@ struct monitor *monitor_open(struct loop *loop, const struct site *site,
         *monitor = (struct monitor){
             .running = running, .http = evhttp_new(loop->base), .allowance = FULL_ALLOWANCE};
     bool ok = (monitor && monitor->http) || FAIL_NO_MEMORY(error);
-    int fd = ok ? socket_listen(&site->metrics) : -1;
+    int fd = ok ? socket_listen(&site->metrics, false) : -1;
     ok = ok && (fd >= 0 || FAIL(error, "%s: cannot listen for metrics: %s",
                                 site->metrics_declared_at, strerror(errno)));
     if (ok && (serve(monitor, fd) || FAIL_NO_MEMORY(error)))

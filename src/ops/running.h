@@ -3,6 +3,7 @@
 #define LIMEN_OPS_RUNNING_H
 
 #include "border/border.h"
+#include "cluster/cluster.h"
 #include "net/loop.h"
 #include "net/ports.h"
 
@@ -10,6 +11,7 @@ struct running {
     struct loop *loop;
     struct ports *ports;
     struct border *border;
+    struct cluster *cluster; /* NULL if there is none */
     millis started;
 };
 

@@ -154,23 +154,23 @@ json_t *status_describe(const struct running *running)
 {
     const struct border *border = running->border;
     const struct router *router = &border->router;
-    const struct media_settings *media = &router_site(router)->media;
     struct roster_counts calls = roster_count(border);
     /* clang-format off */
-    return json_pack("{ss ss sI sb s{sI sI} sI sI sI sI s{sI sI} s{so} so so so so so}",
+    return json_pack("{ss ss sI sb s{sI sI} sI sI sI sI s{sI sI} s{so} so so so so so so}",
         "version", PACKAGE_VERSION,
         "state", border->is_draining ? "draining" : "serving",
         "uptime", (json_int_t)((router->runtime->timers.now - running->started) / 1000),
         "database_writable", !store_is_failing(router->store),
         "calls", "answered", (json_int_t)calls.answered, "ringing", (json_int_t)calls.ringing,
-        "users", (json_int_t)border->users.by_aor.count,
+        "users", (json_int_t)border->users.count,
         "bindings", (json_int_t)border->location.binding_count,
         "connections", (json_int_t)ports_connection_count(running->ports),
         "bans", (json_int_t)count_bans(border),
         "media_ports", "in_use", 2 * (json_int_t)engine_channels_in_use(border->engine),
-                       "total", (json_int_t)media->last_port - media->first_port + 1,
+                       "total", 2 * (json_int_t)engine_channels_in_all(border->engine),
         "memory", "resident", resident_bytes(),
         "totals", describe_totals(border),
+        "cluster", running->cluster ? cluster_describe(running->cluster) : json_null(),
         "zones", describe_zones(router_site(router)),
         "peers", status_of_peers(border),
         "rules", describe_rules(&router->config->policy),

@@ -12,7 +12,7 @@
 
 bool proxy_init(struct proxy *proxy, struct router *router, struct txns *txns)
 {
-    uint64_t start = (uint64_t)router->runtime->wall_clock * 1000;
+    uint64_t start = random_next(&router->runtime->random) >> 2;
     *proxy =
         (struct proxy){.router = router, .txns = txns, .first_trail = start, .last_trail = start};
     return searches_init(&proxy->searches, router) && table_init(&proxy->trails) &&

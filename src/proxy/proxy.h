@@ -11,7 +11,7 @@ struct proxy {
     struct searches searches;
     struct table trails;  /* by number */
     struct table calls;   /* the same, by Call-ID */
-    uint64_t first_trail; /* those up to this one were an earlier process's */
+    uint64_t first_trail; /* ours come after this one, up to the last */
     uint64_t last_trail;
     size_t calls_in_progress;
 };

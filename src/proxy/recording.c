@@ -25,7 +25,7 @@ static struct link way_back(const struct inbound *inbound, const struct site *si
 {
     struct sip_address hop;
     struct endpoint endpoint;
-    struct link link = {.party.is_behind_proxy = true};
+    struct link link = {.party.is_behind_proxy = true, .home = inbound->link.home};
     const struct link *sender = &inbound->link;
     if (sender->party.kind != PARTY_PEER || flow_transport(&sender->flow) == TRANSPORT_TLS ||
         !(sip_first_address(inbound->msg, SIP_H_RECORD_ROUTE, &hop) ||

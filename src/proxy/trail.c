@@ -220,7 +220,9 @@ bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct sea
     enum sip_method method = request->method;
     if (!seal->is_call && method != SIP_SUBSCRIBE && method != SIP_NOTIFY && method != SIP_REFER)
         return false;
-    if (seal->trail <= proxy->first_trail) /* a trail has its own time, which no clock step moves */
+
+    /* That of another process. One of ours has its own time, which no clock step moves. */
+    if (seal->trail <= proxy->first_trail || seal->trail > proxy->last_trail)
         return seal->expires > runtime_unix_time(proxy->router->runtime);
 
     struct trail *trail = find(proxy, seal->trail);

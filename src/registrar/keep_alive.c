@@ -33,6 +33,8 @@ static void send_options(struct txns *txns, const struct binding *binding)
 void keep_alive_send(void *txns, const struct binding *binding)
 {
     const struct gate *gate = &((struct txns *)txns)->gate;
+    if (binding->flow.listener->is_elsewhere)
+        return;
     if (transport_is_stream(flow_transport(&binding->flow)))
         gate_send(gate, &binding->flow, &(struct guard){0}, STR("\r\n"));
     else

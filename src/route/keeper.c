@@ -176,6 +176,10 @@ const struct keepsake *keeper_next_stale(struct keeper *keeper, enum copy copy, 
     struct backlog *backlog = &keeper->backlogs[copy];
     for (struct list *node; (node = list_pop(&backlog->stale));) {
         struct keepsake *keepsake = keepsake_in(node, copy);
+        if (backlog->takes && !backlog->takes(backlog->owner, keepsake->home)) {
+            free_if_done(keepsake);
+            continue;
+        }
         *out = buf_over(out->data, out->size);
         if (!write_down(keepsake, out)) {
             RUNTIME_TROUBLE(keeper->router->runtime, TROUBLE_MEMORY, "a call is not saved");

@@ -47,6 +47,11 @@ struct backlog {
     struct list stale;
     struct list writing;
     bool is_in_use;
+
+    /* Whether it has room for those of a home just now; NULL if it always has. Others are passed
+     * over. */
+    bool (*takes)(void *owner, uint32_t home);
+    void *owner;
 };
 
 struct keeper {

@@ -56,8 +56,9 @@ static void go_to_server(const struct gathering *gathering, struct target *targe
 
     enum security strongest = security_of_hop(place->transport, true);
     target->link.party = server;
-    target->link.flow =
-        (struct flow){site_listener(site, zone, place->transport, &place->addr), place->addr, 0};
+    target->link.flow = (struct flow){site_listener_near(site, gathering->inbound->link.home, zone,
+                                                         place->transport, &place->addr),
+                                      place->addr, 0};
     target->identity.name = endpoint->host;
     target->strongest = strongest < target->strongest ? strongest : target->strongest;
 }

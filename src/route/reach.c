@@ -90,7 +90,7 @@ static int likeness_to_lost_phone(const struct binding *binding, const struct li
                                   const struct sip_uri *target)
 {
     struct sip_uri contact;
-    if (binding->flow.listener != link->flow.listener ||
+    if (!listener_is_like(binding->flow.listener, link->flow.listener) ||
         !sip_uri_parse(binding->contact, &contact) ||
         binding->flow.connection <= link->party.last_connection)
         return 0;
@@ -162,7 +162,7 @@ static void follow_contact(struct router *router, struct link *link, const struc
         const struct binding *binding = binding_at(node);
         if (binding->reg_id && flow_equal(&binding->flow, &link->flow))
             return; /* it keeps several flows, and has not given this one up */
-        if (binding->flow.listener == newest.listener &&
+        if (listener_is_like(binding->flow.listener, newest.listener) &&
             binding->flow.connection > newest.connection && replaces_flow(binding, link, target) &&
             router->wire->is_open(router->wire, &binding->flow))
             newest = binding->flow;
@@ -210,8 +210,9 @@ static bool reach_by_stream(void *owner, struct link *link, size_t size)
         return false;
 
     const struct zone *zone = site_zone(site, str_from(link->flow.listener->zone));
-    struct flow flow = {site_listener(site, zone, TRANSPORT_TCP, &link->flow.remote),
-                        link->flow.remote, 0};
+    struct flow flow = {
+        site_listener_near(site, link->home, zone, TRANSPORT_TCP, &link->flow.remote),
+        link->flow.remote, 0};
     struct identity name = peer ? peer_expected_identity(peer)
                                 : (struct identity){.name = aor_str(&link->party.server)};
     if (!flow.listener || !name.name.ptr || !router->wire->connect(router->wire, &flow, &name))
@@ -239,9 +240,9 @@ static bool secure(void *owner, struct link *link, const struct sip_uri *next_ho
     struct router *router = owner;
     const struct site *site = router_site(router);
     struct endpoint endpoint = {.transport = TRANSPORT_TLS, .port = next_hop->port};
-    link->flow =
-        (struct flow){site_listener(site, link_zone(link, site), TRANSPORT_TLS, &link->flow.remote),
-                      link->flow.remote, 0};
+    link->flow = (struct flow){site_listener_near(site, link->home, link_zone(link, site),
+                                                  TRANSPORT_TLS, &link->flow.remote),
+                               link->flow.remote, 0};
     link->flow.remote.port = endpoint_port(&endpoint);
     return link->flow.listener && router->wire->connect(router->wire, &link->flow,
                                                         &(struct identity){.name = next_hop->host});

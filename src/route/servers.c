@@ -5,8 +5,11 @@ static void add_server(struct gathering *gathering, struct target *target, const
                        const struct place *place)
 {
     const struct site *site = router_site(gathering->router);
-    target->link.flow = (struct flow){
-        zone ? site_listener(site, zone, place->transport, &place->addr) : NULL, place->addr, 0};
+    target->link.flow =
+        (struct flow){zone ? site_listener_near(site, gathering->inbound->link.home, zone,
+                                                place->transport, &place->addr)
+                           : NULL,
+                      place->addr, 0};
     target->domain = target->uri.host;
     target->strongest = security_of_hop(place->transport, true);
     target->group = (unsigned)gathering->targets->count;

@@ -31,6 +31,7 @@ void gathering_add(struct gathering *gathering, const struct target *target)
     struct target *copy = targets->count < MOST_TARGETS ? copy_of(targets, target) : NULL;
     if (!copy)
         return;
+    copy->link.home = gathering->inbound->link.home;
     size_t at = targets->count++;
     for (; at > 0 && targets->items[at - 1]->group > copy->group; at--)
         targets->items[at] = targets->items[at - 1];

@@ -100,11 +100,18 @@ bool link_is_revealed_by(const struct link *link, const struct site *site, struc
            (peer && has_private_name(site, text, peer->address.host));
 }
 
+void link_put_home_param(struct buf *out, uint32_t home)
+{
+    if (home)
+        BUF_PUT(out, ";" LINK_HOME_PARAM "=", home);
+}
+
 void link_put_own_uri(struct buf *out, const struct link *link, struct str user)
 {
     const struct listener *listener = link->flow.listener;
     spelling_put_own_uri(out, link->spelling, listener->transport, user, str_from(listener->host),
                          listener->addr.port);
+    link_put_home_param(out, link->home);
 }
 
 void link_put_contact_header(struct buf *out, const struct link *link)

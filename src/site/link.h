@@ -8,6 +8,9 @@
 #include "sips/spelling.h"
 #include "site/site.h"
 
+/* A parameter of our Via and our URIs, by which any node of a cluster knows whose a message is. */
+#define LINK_HOME_PARAM "node"
+
 enum party_kind {
     PARTY_STRANGER,
     PARTY_USER,
@@ -82,6 +85,9 @@ struct caps link_caps(const struct link *link, const struct site *site);
 /* Whether text from this link would tell the other side where it is: any numeric address does, and
  * so does the host name of its peer or of our listener there, unless that is a domain of ours. */
 bool link_is_revealed_by(const struct link *link, const struct site *site, struct str text);
+
+/* Nothing, outside a cluster. */
+void link_put_home_param(struct buf *out, uint32_t home);
 
 /* Writes the URI that leads back to us over this link. `user` may be absent. */
 void link_put_own_uri(struct buf *out, const struct link *link, struct str user);

@@ -19,6 +19,7 @@ enum trait {
     IS_DENIED_IDENTITY,
     HAS_DECLINED_SRTP,
     IS_ANCHORED,
+    HAS_HOME,
     TRAIT_COUNT,
     TRAITS_SIZE = (TRAIT_COUNT + 3) / 4,
 };
@@ -43,6 +44,7 @@ void link_put_bytes(struct buf *out, const struct link *link)
         [IS_DENIED_IDENTITY] = link->is_denied_identity,
         [HAS_DECLINED_SRTP] = link->has_declined_srtp,
         [IS_ANCHORED] = link->is_anchored,
+        [HAS_HOME] = link->home != 0,
     };
     uint64_t bits = 0;
     for (enum trait trait = 0; trait < TRAIT_COUNT; trait++)
@@ -50,6 +52,8 @@ void link_put_bytes(struct buf *out, const struct link *link)
 
     bytes_put_number(out, bits, TRAITS_SIZE);
     bytes_put_number(out, guard->media.secure_streams, sizeof guard->media.secure_streams);
+    if (link->home)
+        BYTES_PUT(out, link->home);
     bytes_put_text(out, str_from(link->party.peer));
     bytes_put_text(out, aor_str(&link->party.user)); /* or the server, which shares its place */
     bytes_put_addr(out, &flow->listener->addr);
@@ -80,6 +84,8 @@ bool link_take_bytes(struct str *rest, const struct site *site, struct link *lin
         .is_denied_identity = trait_in(bits, IS_DENIED_IDENTITY),
         .has_declined_srtp = trait_in(bits, HAS_DECLINED_SRTP),
         .is_anchored = trait_in(bits, IS_ANCHORED)};
+    if (trait_in(bits, HAS_HOME))
+        BYTES_TAKE(rest, link->home);
     if (!str_copy(bytes_take_text(rest), link->party.peer, sizeof link->party.peer) ||
         !str_copy(bytes_take_text(rest), link->party.user.text, sizeof link->party.user.text))
         return false;

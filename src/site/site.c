@@ -18,6 +18,7 @@ void site_free(struct site *site)
         return;
     for (size_t i = 0; i < site->zone_count; i++)
         tls_context_free(site->zones[i].tls);
+    tls_context_free(site->cluster.tls);
     X509_STORE_free(site->authority);
     signer_free(site->signer);
     free(site->listeners);
@@ -199,16 +200,45 @@ const struct zone *site_zone_of(const struct site *site, const struct addr *addr
     return best;
 }
 
+const struct listener *site_listener_marked(const struct site *site, uint32_t mark)
+{
+    for (size_t i = 0; mark && i < site->listener_count; i++)
+        if (site->listeners[i].mark == mark)
+            return &site->listeners[i];
+    return NULL;
+}
+
+const struct listener *site_listener_near(const struct site *site, uint32_t home,
+                                          const struct zone *zone, enum transport transport,
+                                          const struct addr *remote)
+{
+    const struct listener *at_home = site_listener_marked(site, home);
+    const struct listener *best = NULL;
+    int best_fit = NO_FIT;
+    for (size_t i = 0; i < site->listener_count; i++) {
+        const struct listener *listener = &site->listeners[i];
+        int fit = listener->is_elsewhere ? 0 : 1 + (at_home && at_home->rank == listener->rank);
+        if (fit > best_fit && listener->transport == transport &&
+            listener->addr.family == remote->family && strcmp(listener->zone, zone->name) == 0) {
+            best = listener;
+            best_fit = fit;
+        }
+    }
+    return best;
+}
+
 const struct listener *site_listener(const struct site *site, const struct zone *zone,
                                      enum transport transport, const struct addr *remote)
 {
-    for (size_t i = 0; i < site->listener_count; i++) {
-        const struct listener *listener = &site->listeners[i];
-        if (listener->transport == transport && listener->addr.family == remote->family &&
-            strcmp(listener->zone, zone->name) == 0)
-            return listener;
-    }
-    return NULL;
+    return site_listener_near(site, 0, zone, transport, remote);
+}
+
+uint32_t site_home_for(const struct site *site, const struct listener *listener)
+{
+    for (size_t i = 0; listener->is_elsewhere && i < site->listener_count; i++)
+        if (!site->listeners[i].is_elsewhere)
+            return site->listeners[i].mark;
+    return listener->mark;
 }
 
 const struct listener *site_listener_at(const struct site *site, enum transport transport,

@@ -68,6 +68,21 @@ struct hep_settings {
     struct str password;
 };
 
+/* Its passwords and `tls` are there only in a site that was loaded whole. */
+struct cluster_settings {
+    const char *name; /* NULL if there is no cluster */
+    const char *node; /* NULL for the host's name */
+    struct addr *sentinels;
+    size_t sentinel_count;
+    struct str password;
+    struct str key;
+    struct identity identity; /* that each node proves to the others */
+    uint16_t port;
+    struct tls_context *tls; /* owned */
+    const char *signature;   /* all that a reload must not change */
+    const char *declared_at;
+};
+
 struct login {
     struct str user;
     struct str password;
@@ -134,6 +149,7 @@ struct site {
     struct media_settings media;
     struct retention retention;
     struct hep_settings hep;
+    struct cluster_settings cluster;
     struct addr metrics; /* with no family for none */
     const char *metrics_declared_at;
     bool logs_json;
@@ -176,9 +192,22 @@ bool networks_contain(const struct networks *networks, const struct addr *addr);
 /* The side of the border that an address lies on, if that is certain. */
 const struct zone *site_zone_of(const struct site *site, const struct addr *addr);
 
-/* The listener through which a zone reaches `remote`. */
+/* The listener through which a zone reaches `remote`. In a cluster it is one that we hold, if we
+ * can. */
 const struct listener *site_listener(const struct site *site, const struct zone *zone,
                                      enum transport transport, const struct addr *remote);
+
+/* The same for what belongs to a home: best of all is an address that moves with that one. */
+const struct listener *site_listener_near(const struct site *site, uint32_t home,
+                                          const struct zone *zone, enum transport transport,
+                                          const struct addr *remote);
+
+/* The first on the floating address that has this mark. */
+const struct listener *site_listener_marked(const struct site *site, uint32_t mark);
+
+/* The home of what begins on this listener: its address, or if that is elsewhere one that we hold.
+ */
+uint32_t site_home_for(const struct site *site, const struct listener *listener);
 
 const struct listener *site_listener_at(const struct site *site, enum transport transport,
                                         const struct addr *addr);

@@ -58,6 +58,15 @@ static void on_look_due(struct timer *timer)
     look_up(&trunk->waiter);
 }
 
+/* In a cluster each node that can reach the peer checks it, and one alone registers. */
+static size_t first_held_rank(const struct site *site, const struct zone *zone)
+{
+    for (size_t i = 0; i < site->listener_count; i++)
+        if (!site->listeners[i].is_elsewhere && strcmp(site->listeners[i].zone, zone->name) == 0)
+            return site->listeners[i].rank;
+    return SIZE_MAX;
+}
+
 static void start(struct trunks *trunks, const struct peer *peer)
 {
     struct addr numeric;
@@ -78,9 +87,10 @@ static void start(struct trunks *trunks, const struct peer *peer)
     peer_status(router_site(trunks->router), peer)->has_trunk = true;
     if (has_name)
         on_look_due(&trunk->next_look);
-    if (peer->ping)
+    size_t rank = first_held_rank(router_site(trunks->router), peer->zone);
+    if (peer->ping && rank != SIZE_MAX)
         health_check_start(&trunk->health_check, errand);
-    if (peer->registration.aor.ptr)
+    if (peer->registration.aor.ptr && rank == 0)
         enrolment_start(&trunk->enrolment, errand);
 }
 
@@ -112,6 +122,14 @@ void trunks_update(struct trunks *trunks)
     for (size_t i = 0; i < site->peer_count; i++)
         if (!site->peers[i].status.has_trunk)
             start(trunks, &site->peers[i]);
+}
+
+void trunks_restart(struct trunks *trunks)
+{
+    const struct site *site = router_site(trunks->router);
+    for (size_t i = 0; i < site->peer_count; i++)
+        site->peers[i].status.has_trunk = site->peers[i].status.is_down = false;
+    trunks_update(trunks);
 }
 
 void trunks_connection_closed(struct trunks *trunks, uint64_t connection)

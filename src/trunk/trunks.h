@@ -17,6 +17,9 @@ void trunks_init(struct trunks *trunks, struct router *router, struct agent *age
 /* Brings them in line with the site in force. The trunk of a peer that has not changed goes on. */
 void trunks_update(struct trunks *trunks);
 
+/* For when the addresses that this node holds have changed. */
+void trunks_restart(struct trunks *trunks);
+
 void trunks_connection_closed(struct trunks *trunks, uint64_t connection);
 bool trunks_is_registered(const struct trunks *trunks, const struct peer *peer);
 void trunks_destroy(struct trunks *trunks);

@@ -93,7 +93,9 @@ static bool send_request(struct repeater *repeater, const struct sip_request *re
     const struct listener *listener = repeater->flow.listener;
     BUF_LOCAL(via, VIA_SIZE);
     BUF_PUT(&via, "SIP/2.0/", transport_via_name(listener->transport), " ", listener->host, ":",
-            listener->addr.port, ";rport;branch=" SIP_MAGIC_COOKIE);
+            listener->addr.port);
+    link_put_home_param(&via, repeater->home);
+    buf_put_text(&via, ";rport;branch=" SIP_MAGIC_COOKIE);
     buf_put_hex64(&via, branch);
 
     BUF_LOCAL(out, SIP_MAX_MESSAGE);
@@ -152,7 +154,7 @@ bool client_branch_in(const struct sip_via *via, uint64_t *branch)
 
 void client_txn_move(struct client_txn *txn, const struct flow *flow)
 {
-    if (flow->listener != txn->request.flow.listener ||
+    if (!listener_is_like(flow->listener, txn->request.flow.listener) ||
         flow->connection == txn->request.flow.connection)
         return;
     txn->request.flow = *flow;

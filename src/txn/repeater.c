@@ -4,14 +4,18 @@
 
 struct repeater repeater_to(struct txns *txns, const struct link *link)
 {
-    struct repeater repeater = {.txns = txns, .flow = link->flow, .guard = link->guard};
+    struct repeater repeater = {
+        .txns = txns, .flow = link->flow, .guard = link->guard, .home = link->home};
     memcpy(repeater.peer, link->party.peer, sizeof repeater.peer);
     return repeater;
 }
 
 static struct link link_of(const struct repeater *repeater)
 {
-    struct link link = {.party.kind = PARTY_PEER, .flow = repeater->flow, .guard = repeater->guard};
+    struct link link = {.party.kind = PARTY_PEER,
+                        .flow = repeater->flow,
+                        .guard = repeater->guard,
+                        .home = repeater->home};
     memcpy(link.party.peer, repeater->peer, sizeof repeater->peer);
     return link;
 }

@@ -9,6 +9,7 @@ struct repeater {
     struct txns *txns;
     struct flow flow;
     struct guard guard;
+    uint32_t home;
     char peer[SITE_NAME_SIZE]; /* who can be dialled again if the connection closes */
     char *message;
     size_t length;

@@ -1,0 +1,46 @@
+/* Calls and subscriptions go with a floating address. The node that holds it keeps them in Redis,
+ * and the next takes them from there. db/redis/tenure.lua is the other half. */
+#ifndef LIMEN_CLUSTER_TENURE_H
+#define LIMEN_CLUSTER_TENURE_H
+
+#include "cluster/floats.h"
+#include "cluster/round.h"
+#include "route/router.h"
+
+struct tenure;
+
+struct tenures {
+    struct router *router; /* these are borrowed */
+    const struct floats *floats;
+    struct sealer *sealer;
+    struct str node;
+    struct tenure *all; /* in the order of the addresses */
+    bool is_behind;     /* the last round could not take all the changes */
+};
+
+/* From now on the keeper has a backlog for it. */
+MUST_CHECK bool tenures_init(struct tenures *tenures, struct router *router,
+                             const struct floats *floats, struct sealer *sealer, struct str node);
+void tenures_destroy(struct tenures *tenures);
+
+/* An address has been gained or lost. */
+void tenures_follow(struct tenures *tenures, size_t index);
+
+/* Redis may have lost anything. */
+void tenures_start_over(struct tenures *tenures);
+
+/* Redis cannot be asked at our start, so the calls on our own disk go on where we hold the address.
+ */
+void tenures_go_alone(struct tenures *tenures);
+
+void tenures_ask(struct tenures *tenures, struct round *round);
+void tenures_confirm(struct tenures *tenures, bool is_answered);
+
+/* Whether we hold that address, and may not have all its calls yet. */
+bool tenures_await(const struct tenures *tenures, uint32_t mark);
+
+bool tenures_want_more(const struct tenures *tenures);
+bool tenures_are_settled(const struct tenures *tenures);
+size_t tenures_waiting(const struct tenures *tenures);
+
+#endif

@@ -1,0 +1,126 @@
+"""How long audio stops when a node dies and keepalived moves its addresses, and when Limen is
+killed and started again at once. It needs what the cluster's system tests need.
+
+    python3 tests/bench/takeover.py build/plain/limen
+
+All the calls are anchored and held. A sample of them, spread evenly, carries a packet every 20 ms,
+and a call's gap is the longest wait between two that arrive, by the kernel's clock. keepalived runs
+contrib/keepalived.conf, so a takeover includes the time that it takes to notice.
+"""
+import argparse
+import contextlib
+import io
+import itertools
+import os
+import pathlib
+import socket
+import statistics
+import struct
+import sys
+import tempfile
+import threading
+import time
+
+INTERVAL = 0.02
+SO_TIMESTAMP = 29
+
+
+class Listener(threading.Thread):
+    """Sends the sample's audio, and notes when each packet arrives."""
+
+    def __init__(self, crowd, sample):
+        super().__init__(daemon=True)
+        self.crowd = crowd
+        self.arrivals = {number: [] for number in sample}
+        self.is_done = False
+        self.sock = crowd.ports[1].sock
+        self.sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+        self.sock.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 0)
+
+    def run(self):
+        self.sock.setblocking(False)
+        start = time.monotonic()
+        for sequence in itertools.count(2):
+            if self.is_done:
+                return
+            for number in self.arrivals:
+                self.crowd.send(number, 0, sequence)
+            time.sleep(max(0, start + (sequence - 1) * INTERVAL - time.monotonic()))
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    packet, [(_, _, stamp)], _, _ = self.sock.recvmsg(2048, 64)
+                    seconds, micros = struct.unpack("ll", stamp)
+                    number = int.from_bytes(packet[8:12], "big")
+                    self.arrivals[number].append(seconds + micros / 1e6)
+
+    def has_heard_all_since(self, moment):
+        return all(times and times[-1] > moment for times in self.arrivals.values())
+
+    def gaps(self):
+        self.is_done = True
+        self.join()
+        return [max(b - a for a, b in itertools.pairwise(times))
+                for times in self.arrivals.values()]
+
+
+def take_over(cluster):
+    cluster.a.power_off()
+    return cluster.b
+
+
+def restart(cluster):
+    cluster.a.crash()
+    cluster.a.launch()
+    cluster.a.process.wait_for("is ready")
+    return cluster.a
+
+
+def measure(event, calls, sampled):
+    from harness.cluster import Cluster
+    from harness.cluster_calls import Crowd
+    from harness.pki import Authority
+    from harness.process import eventually
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = pathlib.Path(name)
+        with Cluster(folder, Authority(folder)) as cluster:
+            crowd = Crowd(cluster.a)
+            cluster.start(Crowd.RULES, Crowd.HEAD, users=(), has_keepalived=True)
+            crowd.place(calls)
+            crowd.talk()
+            cluster.agree()
+            listener = Listener(crowd, range(0, calls, max(1, calls // sampled)))
+            listener.start()
+            time.sleep(0.5)
+            server = event(cluster)
+            server.wait_for_calls(calls)
+            restored = time.time()
+            eventually(lambda: listener.has_heard_all_since(restored + 0.5), "audio on every call")
+            return listener.gaps()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n\n")[0])
+    parser.add_argument("limen", type=pathlib.Path)
+    parser.add_argument("--calls", type=int, default=1000)
+    parser.add_argument("--sampled", type=int, default=50)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    if "LIMEN_IN_NAMESPACE" not in os.environ:
+        os.execvpe("unshare", ["unshare", "--net", *["--map-root-user"] * (os.getuid() != 0),
+                               sys.executable, "-B", *sys.argv],
+                   {**os.environ, "LIMEN_IN_NAMESPACE": "1", "LIMEN": str(options.limen.resolve()),
+                    "PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"})
+    sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[1] / "system"))
+
+    print(f"The gap in audio, with {options.calls} calls held")
+    for title, event in ("takeover", take_over), ("kill -9 and restart", restart):
+        for _ in range(options.rounds):
+            with contextlib.redirect_stdout(io.StringIO()):  # the harness prints the nodes' logs
+                gaps = measure(event, options.calls, options.sampled)
+            print(f"{title:20} median {statistics.median(gaps):.2f} s, worst {max(gaps):.2f} s,"
+                  f" of {len(gaps)} calls", flush=True)
+
+
+if __name__ == "__main__":
+    main()

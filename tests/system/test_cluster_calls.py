@@ -1,0 +1,191 @@
+"""Calls between phones on different nodes. Alice is at a, and Bob at b."""
+import pytest
+
+from harness.agent import connect
+from harness.cluster import IDENTITY, NODE_PORT, Cluster
+from harness.cluster_calls import converse, reconnect
+from harness.console import hang_up, records
+from harness.media import talk
+from harness.message import sdp
+from harness.site import has
+
+BOB = "sip:bob@example.com"
+
+
+@pytest.fixture
+def cluster(tmp_path, authority):
+    with Cluster(tmp_path, authority) as made:
+        yield made
+
+
+def parties(cluster, transport, rules=""):
+    cluster.start(rules)
+    scheme = "sips" if transport == "tls" else "sip"
+    return [cluster.party(node, user, transport, scheme=scheme)
+            for node, user in zip(cluster.nodes, ("alice", "bob"))]
+
+
+def call(alice, bob):
+    """A further call between their phones, with SRTP if it is by sips."""
+    pair = alice.twin(), bob.twin()
+    if alice.agent.scheme == "sips":
+        for party in pair:
+            party.secure()
+    pair[0].call(pair[1])
+    return pair
+
+
+@pytest.mark.parametrize("transport", ["udp", "tcp", "tls"])
+def test_a_call_goes_through_the_node_of_the_callee(cluster, transport):
+    phones = parties(cluster, transport)
+    for leaver in 0, 1:
+        alice, bob = pair = call(*phones)
+        assert bob.dialog.channel.remote == bob.agent.border_address
+        assert alice.audio.far.host == bob.audio.far.host == cluster.a.hosts["outside"]
+        talk(alice, bob)
+        for offerer, answerer in pair, pair[::-1]:
+            offerer.audio.move()
+            offerer.offer(answerer)
+            talk(alice, bob)
+        pair[leaver].hang_up(pair[1 - leaver])
+
+    security = "sips" if transport == "tls" else "clear"
+    for row, leaver in zip(records(cluster.a, 2), ("caller", "callee")):
+        has(row, status=200, ended_by=leaver, caller_security=security, callee_security=security)
+    cluster.b.stop()
+    assert not cluster.b.query("SELECT * FROM calls")
+
+
+@pytest.mark.parametrize("transport", ["udp", "tls"])
+def test_a_proxied_call_goes_through_it_too(cluster, transport):
+    alice, bob = (party.agent for party in parties(
+        cluster, transport, 'on.request "phones" { proxy(registered) }\n'))
+    for leaver in 0, 1:
+        made = connect(alice, bob, f"{alice.scheme}:bob@example.com")
+        assert (made.received["Call-ID"], made.received.body) == (
+            made.sent["Call-ID"], made.sent.body)
+        assert made.received.channel.remote == bob.border_address
+        ours, theirs = made[leaver], made[1 - leaver]
+        ours.send("INVITE", body=sdp(ours.agent.user, 2))
+        theirs.agent.answer(theirs.agent.expect("INVITE"))
+        ours.acknowledge(ours.agent.expect(200, "INVITE"))
+        theirs.agent.expect("ACK")
+        hang_up(ours, theirs)
+
+
+def test_a_call_rings_at_both_nodes_and_the_loser_is_cancelled(cluster):
+    alice, far = (party.agent for party in parties(cluster, "udp"))
+    near = cluster.party(cluster.a, "bob").agent
+    alice.invite(BOB)
+    ringing = far.expect("INVITE")
+    far.respond(ringing, 180)
+    alice.expect(180)
+    near.answer(near.expect("INVITE"))
+    alice.expect(200, "INVITE")
+    far.respond(far.expect("CANCEL"), 200)
+    far.respond(ringing, 487)
+    assert far.expect("ACK").branch == ringing.branch
+
+
+def test_a_peer_calls_a_phone_at_the_other_node(cluster):
+    pbx = cluster.a.peer("pbx")
+    _, bob = parties(cluster, "tcp")
+    made = connect(pbx, bob.agent, BOB)
+    assert "10.0.0." not in made.received.head
+    hang_up(made.callee, made.caller)
+
+
+def test_sips_does_not_reach_a_clear_phone_at_the_other_node(cluster):
+    cluster.start()
+    alice, bob = cluster.a.phone("alice", "tls", scheme="sips"), cluster.party(cluster.b, "bob")
+    invite = alice.invite("sips:bob@example.com")
+    assert "SIPS Not Allowed" in alice.expect_failure(invite, 480)["Warning"]
+    bob.agent.expect_nothing()
+    has(cluster.a.decisions(invite)[0], decision="downgrade", floor="sips", hop="clear",
+        verdict="deny", target=bob.agent.contact)
+
+
+def test_a_rule_lets_it_and_the_clear_phone_sees_no_keys(cluster):
+    cluster.start('on.downgrade "old phones" { when = { party = "phone" }, allow() }\n'
+                  'on.downgrade "their media" { when = { cause = "media" }, allow() }\n')
+    alice = cluster.party(cluster.a, "alice", "tls", scheme="sips")
+    bob = cluster.party(cluster.b, "bob")
+    alice.secure()
+    invite = alice.call(bob)
+    assert (bob.audio.far.proto, bob.audio.far.keys) == ("RTP/AVP", [])
+    talk(alice, bob)
+    bob.hang_up(alice)
+    has(cluster.a.decisions(invite, 2)[0], floor="sips", hop="clear", verdict="allow",
+        rule="old phones")
+    has(records(cluster.a, 1)[0], caller_security="sips", callee_security="clear")
+
+
+@pytest.mark.parametrize("transport", ["udp", "tls"])
+@pytest.mark.parametrize("lost", [0, 1], ids=["of the caller", "of the callee"])
+def test_a_call_outlives_the_node(cluster, transport, lost):
+    phones = parties(cluster, transport)
+    calls = [call(*phones) for _ in range(2)]
+    dead, survivor = cluster.nodes[lost], cluster.nodes[1 - lost]
+    cluster.agree()
+    dead.power_off()
+    cluster.move(dead, to=survivor, calls=0 if lost else 2)
+    for pair in calls:
+        converse(*pair)
+    if transport == "tls":
+        reconnect(phones[lost], *(pair[lost].dialog for pair in calls))
+
+    for leaver, pair in enumerate(calls):
+        pair[leaver].offer(pair[1 - leaver])
+        converse(*pair)
+        pair[leaver].hang_up(pair[1 - leaver])
+    assert [row["ended_by"] for row in records(survivor, 2)] == ["caller", "callee"]
+
+
+def test_a_call_outlives_a_restart_of_the_callees_node(cluster):
+    alice, bob = call(*parties(cluster, "udp"))
+    cluster.b.crash()
+    cluster.b.run()
+    talk(alice, bob)
+    bob.offer(alice)
+    alice.hang_up(bob)
+
+
+def test_a_call_to_a_phone_whose_connection_has_closed_fails_as_at_its_own_node(cluster):
+    _, bob = parties(cluster, "tls")
+    bob.agent.disconnect()
+    for node in cluster.b, cluster.a:
+        alice = node.phone("alice")
+        alice.expect_failure(alice.invite(BOB), 480)
+
+
+@pytest.mark.parametrize("comes_back_to", [0, 1], ids=["a", "b"])
+def test_the_bye_waits_for_a_phone_whose_connection_has_closed(cluster, comes_back_to):
+    alice, bob = call(*parties(cluster, "tls"))
+    bob.agent.disconnect()
+    alice.dialog.send("BYE")
+    alice.agent.expect(200, "BYE")
+    bob.agent.border_address = cluster.nodes[comes_back_to].hosts["outside"], 5061
+    bob.agent.register()
+    assert bob.take_bye()["Call-ID"] == bob.dialog.call_id
+
+
+def test_the_node_port_is_only_for_those_with_a_nodes_certificate(cluster, other_authority):
+    def visitor(certificate):
+        agent = cluster.b.stranger("tls", certificate=certificate,
+                                   border=(cluster.b.hosts["outside"], NODE_PORT))
+        agent.station.tls.server_name = IDENTITY
+        return agent
+
+    def is_served(agent):
+        try:
+            agent.channel.send(b"\r\n\r\n")
+        except OSError:
+            return False
+        agent.wait_until(lambda: agent.channel.closed or agent.channel.line_ends)
+        return bool(agent.channel.line_ends)
+
+    cluster.start(users=())
+    assert not is_served(visitor(None))
+    assert not is_served(visitor(cluster.authority.issue("DNS:pbx.example")))
+    assert not is_served(visitor(other_authority.issue(f"DNS:{IDENTITY}")))
+    assert is_served(visitor(cluster.authority.issue(f"DNS:{IDENTITY}")))
