@@ -23,6 +23,7 @@ struct tenure {
     size_t taken_in;
     bool must_seize;
     bool is_awaited;
+    bool has_settled;   /* ever */
     bool has_given_way; /* so nothing of that address is left here */
 
     /* Of the round that is under way */
@@ -111,7 +112,7 @@ static void on_standing(void *owner, struct words answer)
     if (tenure->phase != UNSURE || !tenure->floating->is_held)
         return;
     tenure->phase = is_heir ? TAKING_IN : WEEDING;
-    tenure->is_awaited = is_heir;
+    tenure->is_awaited = is_heir || !tenure->has_settled;
     tenure->cursor = 0;
     tenure->is_outdated = true;
     visit(tenure, take_up);
@@ -146,12 +147,20 @@ static void settle(struct tenure *tenure)
                  tenure->floating->text);
     tenure->taken_in = 0;
     tenure->phase = SETTLED;
+    tenure->has_settled = true;
     tenure->is_awaited = false;
 }
 
 static bool is_reading(const struct tenure *tenure)
 {
     return tenure->phase == TAKING_IN || tenure->phase == WEEDING;
+}
+
+/* Before a crash, the latest calls may have reached Redis and not our disk. */
+static bool has_missed_disk(const struct tenure *tenure, uint64_t id)
+{
+    return !tenure->has_settled && id > keeper_of(tenure)->newest_at_start &&
+           id < tenure->tenures->started;
 }
 
 static void on_page(void *owner, struct words answer)
@@ -163,7 +172,7 @@ static void on_page(void *owner, struct words answer)
         uint64_t id = words_number(answer, i);
         if (keeper_find(keeper_of(tenure), id))
             continue;
-        if (tenure->phase == TAKING_IN)
+        if (tenure->phase == TAKING_IN || has_missed_disk(tenure, id))
             take_in(tenure, id, answer.items[i + 1]);
         else
             keepsake_end(keeper_take_in(keeper_of(tenure), id, tenure->floating->mark, STR("")));
@@ -192,7 +201,7 @@ static void ask_page(struct tenure *tenure, struct round *round)
     query_add_number(query, tenure->floating->mark);
     query_add_number(query, tenure->cursor);
     query_add_number(query, BATCH);
-    query_add_number(query, tenure->phase == TAKING_IN);
+    query_add_number(query, tenure->phase == TAKING_IN || !tenure->has_settled);
 }
 
 static bool takes(void *owner, uint32_t home)
@@ -302,8 +311,12 @@ size_t tenures_waiting(const struct tenures *tenures)
 bool tenures_init(struct tenures *tenures, struct router *router, const struct floats *floats,
                   struct sealer *sealer, struct str node)
 {
-    *tenures = (struct tenures){
-        router, floats, sealer, node, calloc(floats->count, sizeof(struct tenure)), false};
+    *tenures = (struct tenures){.router = router,
+                                .floats = floats,
+                                .sealer = sealer,
+                                .node = node,
+                                .started = runtime_serial(router->runtime),
+                                .all = calloc(floats->count, sizeof(struct tenure))};
     if (!tenures->all)
         return false;
     for (size_t i = 0; i < floats->count; i++) {

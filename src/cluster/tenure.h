@@ -14,6 +14,7 @@ struct tenures {
     const struct floats *floats;
     struct sealer *sealer;
     struct str node;
+    uint64_t started;   /* a serial number */
     struct tenure *all; /* in the order of the addresses */
     bool is_behind;     /* the last round could not take all the changes */
 };

@@ -63,22 +63,48 @@ static bool is_usable(const struct aiming *aiming, const struct addr *addr)
     return !is_our_host && is_on_this_side(aiming, addr, &way_out);
 }
 
-/* A peer that sends a call back to us may hand on our own SDP. That channel hears this one only if
- * its own party names this one in turn. */
-static bool find_hairpin(const struct aiming *aiming, const struct sdp_stream *theirs,
-                         struct aim *aim)
+static bool names_other_channel(const struct aiming *aiming, const struct sdp_stream *theirs)
 {
     const struct channel *own = aiming->channel;
     struct addr named = own->local;
     named.port = theirs->port;
     const struct channel *other = engine_channel_at(aiming->engine, &named);
-    if (aiming->link->party.kind != PARTY_PEER || !other || other == own ||
-        !addr_same_host(&other->local, &own->local) || other->local.port != theirs->port ||
-        !stands_for(aiming->link->flow.listener, &theirs->rtp))
+    return other && other != own && addr_same_host(&other->local, &own->local) &&
+           other->local.port == theirs->port &&
+           (addr_same_host(&theirs->rtp, &own->local) ||
+            stands_for(aiming->link->flow.listener, &theirs->rtp));
+}
+
+/* In a cluster, a media port on another address of this zone, whose channels we may not know. */
+static bool names_other_node(const struct aiming *aiming, const struct sdp_stream *theirs)
+{
+    const struct site *site = aiming->site;
+    const struct addr *own = &aiming->channel->local;
+    const struct listener *there = listener_on_host(site, &theirs->rtp);
+    struct addr rtcp = theirs->rtp;
+    rtcp.port++;
+    return there && there->floats && there->addr.family == own->family &&
+           !addr_same_host(&there->addr, own) &&
+           strcmp(there->zone, aiming->link->flow.listener->zone) == 0 &&
+           theirs->port >= site->media.first_port && theirs->port < site->media.last_port &&
+           !site_listener_at(site, TRANSPORT_UDP, &theirs->rtp) &&
+           !site_listener_at(site, TRANSPORT_UDP, &rtcp);
+}
+
+/* A peer that sends a call back to us may hand on our own SDP. That channel hears this one only if
+ * its own party names this one in turn. */
+static bool find_hairpin(const struct aiming *aiming, const struct sdp_stream *theirs,
+                         struct aim *aim)
+{
+    if (aiming->link->party.kind != PARTY_PEER)
+        return false;
+    const struct addr *own = &aiming->channel->local;
+    struct addr host = addr_is_wildcard(own) ? addr_loopback(own->family) : *own;
+    if (names_other_node(aiming, theirs))
+        host = theirs->rtp;
+    else if (!names_other_channel(aiming, theirs))
         return false;
 
-    struct addr host =
-        addr_is_wildcard(&own->local) ? addr_loopback(own->local.family) : own->local;
     for (enum component component = 0; component < COMPONENT_COUNT; component++) {
         aim->declared[component] = host;
         aim->declared[component].port = (uint16_t)(theirs->port + component);

@@ -61,6 +61,7 @@ struct keeper {
     struct timer timer;
     size_t batch;
     bool is_writing;
+    uint64_t newest_at_start; /* the highest id that the disk knew of, saved or on record */
 
     /* Gives a parked one an owner, or ends it. */
     void (*revive)(void *owner, struct keepsake *keepsake, struct str bytes);

@@ -95,6 +95,15 @@ static bool note_found(void *owner, const struct sql_value columns[], struct err
     return true;
 }
 
+static bool note_newest(void *owner, const struct sql_value columns[], struct error *error)
+{
+    (void)error;
+    struct keeper *keeper = owner;
+    if ((uint64_t)columns[0].number > keeper->newest_at_start)
+        keeper->newest_at_start = (uint64_t)columns[0].number;
+    return true;
+}
+
 static bool load_row(void *owner, const struct sql_value columns[], struct error *error)
 {
     struct keeper *keeper = owner;
@@ -103,6 +112,7 @@ static bool load_row(void *owner, const struct sql_value columns[], struct error
                         SQL("SELECT 1 FROM call WHERE saved_as = ?", columns[0]), note_found,
                         &has_record, error))
         return false;
+    note_newest(keeper, columns, error);
     struct str state = columns[2].text.ptr ? columns[2].text : STR("");
     struct keepsake *keepsake =
         keeper_take_in(keeper, (uint64_t)columns[0].number, (uint32_t)columns[1].number, state);
@@ -116,6 +126,10 @@ static bool load_row(void *owner, const struct sql_value columns[], struct error
 
 bool keeper_load(struct keeper *keeper, struct error *error)
 {
-    return database_query(store_database(keeper->router->store, DATABASE_SECRETS),
+    return database_query(
+               store_database(keeper->router->store, DATABASE_MAIN),
+               SQL_PLAIN("SELECT coalesce(max(saved_as), 0) FROM call WHERE saved_as NOT NULL"),
+               note_newest, keeper, error) &&
+           database_query(store_database(keeper->router->store, DATABASE_SECRETS),
                           SQL_PLAIN("SELECT id, home, state FROM saved"), load_row, keeper, error);
 }

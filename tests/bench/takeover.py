@@ -85,7 +85,7 @@ def measure(event, calls, sampled):
         folder = pathlib.Path(name)
         with Cluster(folder, Authority(folder)) as cluster:
             crowd = Crowd(cluster.a)
-            cluster.start(Crowd.RULES, Crowd.HEAD, users=(), has_keepalived=True)
+            cluster.start(crowd.rules, Crowd.HEAD, users=(), has_keepalived=True)
             crowd.place(calls)
             crowd.talk()
             cluster.agree()

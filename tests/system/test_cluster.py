@@ -1,11 +1,13 @@
 """What the nodes of a cluster share: users, bindings and word of each other."""
+import re
+
 import pytest
 
 from harness.agent import connect, hang_up
 from harness.cluster import Cluster
 from harness.console import column, data, shown
 from harness.process import eventually
-from harness.site import has
+from harness.site import TOP, has
 
 
 @pytest.fixture
@@ -150,3 +152,85 @@ def test_a_phone_moves_to_the_other_node_and_back(cluster):
         assert call.received.channel.remote == bob.border_address
         hang_up(call.caller, call.callee)
     bob.expect_nothing()
+
+
+def test_the_manual_has_the_clusters_metrics_and_json_keys(cluster):
+    cluster.start(users=())
+    manual = (TOP / "man/limen.8").read_text()
+    served = {name.partition("{")[0] for name in cluster.a.metrics() if name.startswith("cluster_")}
+    assert served == set(re.findall(r"limen_(cluster_\w+)", manual))
+    status = cluster.a.status()["cluster"]
+    literals = " ".join(re.findall(r"(?m)^\.(?:It )?Li (.*)", manual)).split()
+    assert {*status, *status["addresses"][0]} <= set(literals)
+
+
+def test_a_reload_keeps_the_node_in_its_cluster(cluster):
+    cluster.start()
+    a, b = cluster.nodes
+    alice, bob = a.phone("alice"), b.registered("bob", "tls")
+    cluster.agree()
+    call = connect(alice, bob, "sip:bob@example.com")
+    for node in cluster.nodes:
+        shown(node, "reload")
+    hang_up(call.callee, call.caller)
+    b.stop()
+    b.run()
+    bob = b.registered("bob")
+    cluster.agree()
+    connect(alice, bob, "sip:bob@example.com")
+
+    a.configure(port="5072")
+    assert "changing cluster" in a.command("reload").stderr
+
+
+def test_an_import_reaches_the_other_node(cluster):
+    cluster.start(users=())
+    (cluster.a.folder / "users.csv").write_text("user,password\n" + "".join(
+        f"u{number}@example.com,secret{number}\n" for number in range(3000)))
+    shown(cluster.a, "user", "import", "users.csv")
+    cluster.b.wait_for_metrics(users=3000)
+    cluster.users.add("u2999@example.com")
+    phone = cluster.b.phone("u2999")
+    phone.password = "secret2999"
+    phone.register()
+
+
+def test_one_node_alone_registers_with_a_carrier_and_the_next_takes_that_over(cluster):
+    a, b = cluster.nodes
+    carrier = a.peer("carrier", zone="outside", settings='register = "1234@carrier.example"')
+    cluster.start(users=())
+    first = carrier.expect("REGISTER")
+    carrier.respond(first, 200)
+    cluster.settle()
+    carrier.expect_nothing()
+    a.power_off()
+    cluster.move(a, to=b)
+    assert carrier.expect("REGISTER")["Contact"] == first["Contact"]
+    assert a.hosts["outside"] in first["Contact"]
+
+
+@pytest.mark.parametrize("changes, complaint", [
+    ({"sentinels": None}, "cluster needs sentinels"),
+    ({"sentinels": '"redis.example:26379"'}, "an IP address and a port"),
+    ({"password_file": None}, "needs either password or password_file"),
+    ({"password_file": None, "password": '""'}, "needs either password or password_file"),
+    ({"key_file": '"redis.password"'}, "32 characters or more"),
+    ({"key_file": '"missing.key"'}, "cannot read .*missing.key"),
+    ({"identity": '"another.example"'}, "does not have the cluster's identity"),
+    ({"node": '"a b"'}, "letters, digits"),
+    ({"port": "5061"}, "needs the port of the cluster"),
+    (('"outside" { listen = { ', '"outside" { advertise = "a.example", listen = { "udp:0.0.0.0", '),
+     "names each floating address"),
+    (('zone "outside" { ', 'zone "outside" { advertise = "192.0.2.1", '), "cannot advertise one"),
+    (('networks = "10.0.0.0/24", ', ""), 'zone "outside" or zone "inside" needs networks'),
+])
+def test_a_wrong_cluster_is_refused(cluster, changes, complaint):
+    node = cluster.a
+    is_setting = isinstance(changes, dict)
+    node.configure(**{"sentinels": '"10.0.0.1:26379"', **(changes if is_setting else {})})
+    if not is_setting:
+        site_file = node.folder / "limen.lua"
+        site_file.write_text(site_file.read_text().replace(*changes))
+    result = node.command("check")
+    assert result.returncode == 1
+    assert re.search(rf"limen.lua:\d+: .*{complaint}", result.stderr), result.stderr

@@ -1,7 +1,7 @@
 """Calls between phones on different nodes. Alice is at a, and Bob at b."""
 import pytest
 
-from harness.agent import connect
+from harness.agent import Dialog, connect
 from harness.cluster import IDENTITY, NODE_PORT, Cluster
 from harness.cluster_calls import converse, reconnect
 from harness.console import hang_up, records
@@ -93,6 +93,28 @@ def test_a_peer_calls_a_phone_at_the_other_node(cluster):
     made = connect(pbx, bob.agent, BOB)
     assert "10.0.0." not in made.received.head
     hang_up(made.callee, made.caller)
+
+
+def test_a_pbx_that_passes_sdp_on_may_send_the_call_back_through_the_other_node(cluster):
+    pbx = cluster.a.peer("pbx")
+    alice, bob = parties(cluster, "udp",
+                         'on.request "out" { when = { sender = "user" }, bridge "pbx" }\n')
+    alice.invite(bob)
+    inward = pbx.expect("INVITE")
+    pbx.border_address = pbx.channel.remote = cluster.b.hosts["inside"], 5060
+    pbx.invite(BOB, body=inward.body)
+    bob.answer(bob.expect("INVITE"))
+    answer = pbx.expect(200, "INVITE")
+    Dialog.placed(pbx, answer).acknowledge(answer)
+    bob.agent.expect("ACK")
+    pbx.border_address = pbx.channel.remote = cluster.a.hosts["inside"], 5060
+    pbx.respond(inward, 200, body=answer.body)
+    alice.dialog = Dialog.placed(alice.agent, final := alice.expect(200, "INVITE"))
+    alice.dialog.acknowledge(final)
+    pbx.expect("ACK")
+    cluster.settle()
+    assert cluster.b.hosts["inside"].encode() in answer.body
+    talk(alice, bob)
 
 
 def test_sips_does_not_reach_a_clear_phone_at_the_other_node(cluster):

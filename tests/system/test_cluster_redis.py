@@ -55,7 +55,7 @@ def test_the_primary_is_killed_under_load(cluster):
 
     crowd = Crowd(cluster.a)
     cluster.start_redis(replicas=1, sentinels=3)
-    cluster.start(Crowd.RULES, Crowd.HEAD)
+    cluster.start(crowd.rules, Crowd.HEAD)
     primary, replica = cluster.servers
     phones = [cluster.a.phone("alice"), cluster.b.phone("bob")]
     for _ in range(50):
@@ -74,7 +74,7 @@ def test_the_primary_is_killed_under_load(cluster):
 
 def test_without_redis_the_nodes_serve_what_they_know_and_then_catch_up(cluster):
     crowd = Crowd(cluster.a)
-    cluster.start(Crowd.RULES, Crowd.HEAD)
+    cluster.start(crowd.rules, Crowd.HEAD)
     a, b = cluster.nodes
     alice, bob, leaver = a.registered("alice"), b.registered("bob"), b.registered("alice")
     crowd.place(2)
@@ -102,7 +102,7 @@ def test_without_redis_the_nodes_serve_what_they_know_and_then_catch_up(cluster)
 
 def test_a_node_starts_without_redis_and_serves_what_it_knew(cluster):
     crowd = Crowd(cluster.a)
-    cluster.start(Crowd.RULES, Crowd.HEAD)
+    cluster.start(crowd.rules, Crowd.HEAD)
     bob = cluster.b.registered("bob")
     crowd.place(1)
     cluster.agree()
@@ -120,7 +120,7 @@ def test_a_node_starts_without_redis_and_serves_what_it_knew(cluster):
 @pytest.mark.parametrize("how", ["restarted", "flushed"])
 def test_the_nodes_fill_a_redis_that_has_lost_everything(cluster, how):
     crowd = Crowd(cluster.a)
-    cluster.start(Crowd.RULES, Crowd.HEAD)
+    cluster.start(crowd.rules, Crowd.HEAD)
     a, b = cluster.nodes
     phones = [a.registered("alice"), b.registered("bob")]
     crowd.place(2)

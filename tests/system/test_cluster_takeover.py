@@ -16,7 +16,7 @@ def cluster(tmp_path, authority):
 
 def crowd_at_a(cluster, calls, **options):
     crowd = Crowd(cluster.a)
-    cluster.start(Crowd.RULES, Crowd.HEAD, users=(), **options)
+    cluster.start(crowd.rules, Crowd.HEAD, users=(), **options)
     crowd.place(calls)
     crowd.talk()
     cluster.agree()
@@ -71,6 +71,20 @@ def test_an_address_moves_and_comes_back(cluster):
     crowd.talk()
     crowd.end(4)
     assert_all_ended(cluster, crowd, a=4, b=1)
+
+
+def test_calls_on_the_same_ports_of_two_addresses_live_side_by_side(cluster):
+    a, b = cluster.nodes
+    crowds = ours, theirs = Crowd(a), Crowd(b, "2")
+    cluster.start(ours.rules + theirs.rules, Crowd.HEAD, users=(), media="ports = { 20000, 20005 }")
+    for crowd in crowds:
+        crowd.place(3)
+    cluster.agree()
+    a.power_off()
+    cluster.move(a, to=b, calls=3)
+    for crowd in crowds:
+        crowd.talk()
+        crowd.end(3)
 
 
 def test_srtp_keeps_its_keys_under_a_fresh_ssrc_at_each_move(cluster):

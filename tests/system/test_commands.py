@@ -68,7 +68,8 @@ def test_the_manual_has_exactly_the_metrics_and_every_trouble(site):
     with opener.open(f"http://{site.hosts['inside']}:9464/metrics") as response:
         served = response.read().decode()
     manual = (TOP / "man/limen.8").read_text()
-    assert set(re.findall(r"# TYPE (\w+)", served)) == set(re.findall(r"limen_\w+", manual))
+    assert set(re.findall(r"# TYPE (\w+)", served)) == set(
+        re.findall(r"limen_(?!cluster_)\w+", manual))  # test_cluster.py has those
     manual += (TOP / "man/limen.lua.5").read_text()
     for trouble in re.findall(r'trouble="(\w+)"', served):
         assert re.search(rf"(?m)^\.It (Li|Cm) {trouble}\b", manual), trouble
@@ -190,11 +191,6 @@ def test_a_site_in_a_deep_folder_from_elsewhere(site):
 def test_a_wrong_site_file(site, zones, complaint):
     site.write(zones=zones)
     assert re.search(complaint, refusal(site))
-
-
-def test_a_setting_that_is_not_built_is_refused(site):
-    site.write(zones=ZONE + "cluster {}\n")
-    assert re.match("limen.lua:5: cluster is not built yet", refusal(site))
 
 
 @pytest.mark.parametrize("rule, complaint", [

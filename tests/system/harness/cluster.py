@@ -113,7 +113,7 @@ class Node(Site):
         (self.folder / name).touch(0o600)
         (self.folder / name).write_text(text + "\n")
 
-    def configure(self, rules="", head="", **changes):
+    def configure(self, rules="", head="", media="", **changes):
         """`changes` are settings of cluster { } in Lua. None leaves one out."""
         sentinels = ", ".join(f'"{each.address}"' for each in self.cluster.sentinels)
         settings = {"node": f'"{self.name}"', "sentinels": f"{{ {sentinels} }}",
@@ -126,7 +126,7 @@ class Node(Site):
             for transport, port in (("udp", 5060), ("tcp", 5060), ("tls", 5061))) + " } }\n"
             for zone in NETWORKS)
         self.write(rules, zones, f'{HEAD}{head}metrics "{self.own_host}:9464"\n'
-                   "media { threads = 1 }\ncluster { " + ", ".join(
+                   f"media {{ threads = 1, {media} }}\ncluster {{ " + ", ".join(
                        f"{key} = {value}" for key, value in settings.items() if value) + " }\n")
 
     def launch(self):
@@ -268,11 +268,11 @@ class Cluster:
                 *(f"sentinel known-sentinel limen {REDIS_HOST} {each} {ids[each]}"
                   for each in ids if each != port)], "--sentinel"))
 
-    def start(self, rules="", head="", users=("alice", "bob"), has_keepalived=False):
+    def start(self, rules="", head="", users=("alice", "bob"), has_keepalived=False, media=""):
         if not self.servers:
             self.start_redis()
         for node in self.nodes:
-            node.configure(rules, head)
+            node.configure(rules, head, media)
             if not has_keepalived:
                 node.set_addresses("add", node)
             node.holder = node

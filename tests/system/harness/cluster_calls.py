@@ -11,11 +11,13 @@ Held = collections.namedtuple("Held", "dialogs relays")  # of each, the carrier'
 
 class Crowd:
     """Many anchored calls from a carrier to a PBX. Each side has one port for all its audio."""
-    RULES = 'on.request "in" { when = { from_peer = "carrier" }, bridge "pbx" }\n'
     HEAD = "limits { request_rate = false }\n"
 
-    def __init__(self, node):
-        self.agents = node.peer("carrier", zone="outside"), node.peer("pbx")
+    def __init__(self, node, suffix=""):
+        carrier, pbx = f"carrier{suffix}", f"pbx{suffix}"
+        self.rules = (f'on.request "to {pbx}" '
+                      f'{{ when = {{ from_peer = "{carrier}" }}, bridge "{pbx}" }}\n')
+        self.agents = node.peer(carrier, zone="outside"), node.peer(pbx)
         self.ports = [Port(agent.station.host) for agent in self.agents]
         self.calls = []
 
@@ -63,6 +65,9 @@ def reconnect(party, *dialogs):
     for dialog in dialogs:
         dialog.channel = None
     party.agent.register()
+    for dialog in dialogs:  # its first request on the new one proves who it is
+        dialog.cseq = party.agent.submit(dialog.make("UPDATE")).cseq
+        party.agent.expect(200, "UPDATE")
 
 
 def converse(one, other):
