@@ -17,7 +17,7 @@ generated/embedded_files.c: src/embed.sh $(embedded_files) Makefile
 # `contrib/check tarball` names any file in git that is left out.
 EXTRA_DIST = .ci .clang-format .clang-tidy .flake8 .gitignore .luacheckrc README.md src/embed.sh \
 	contrib db docs lua policies tests/system tests/unit/test_pattern.lua tests/bench/media.py \
-	tests/fuzz/dictionary tests/fuzz/run tests/fuzz/seeds
+	tests/bench/cluster.py tests/fuzz/dictionary tests/fuzz/run tests/fuzz/seeds
 
 dist-hook:
 	find $(distdir) -type d ! -perm -200 -exec chmod u+w {} +

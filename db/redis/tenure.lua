@@ -7,7 +7,8 @@
 -- Answers with the node's term, or 0; and 1 if it has yet to take in the calls of the node before it.
 local prefix, address, node, wish, lease = unpack(ARGV, 1, 5)
 local known_term, has_taken_in, FIRST_CHANGE = tonumber(ARGV[6]), ARGV[7] == "1", 8
-local tenure, leased, calls = prefix .. "tenure:" .. address, prefix .. "lease:" .. address, prefix .. "calls:" .. address
+local tenure, leased = prefix .. "tenure:" .. address, prefix .. "lease:" .. address
+local calls = prefix .. "calls:" .. address
 
 local holder, term, is_heir = unpack(redis.call("HMGET", tenure, "node", "term", "is_heir"))
 term = tonumber(term) or 0

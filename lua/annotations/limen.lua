@@ -107,6 +107,21 @@ function metrics(address) end
 ---@param settings HepSettings
 function hep(settings) end
 
+---@class ClusterSettings
+---@field sentinels string|string[] such as "10.0.0.31:26379"
+---@field name string? what the Sentinels call the primary; "limen" by default
+---@field password string? of Redis and the Sentinels
+---@field password_file string?
+---@field key_file string a secret that the nodes share, of 32 characters or more
+---@field identity string the name in every node's certificate
+---@field tls TlsSettings? between nodes; the site's by default
+---@field port integer? between nodes; 5071 by default
+---@field node string? this node's name; the host's by default
+
+---Makes this one node of several, which share users, bindings and calls through Redis.
+---@param settings ClusterSettings
+function cluster(settings) end
+
 ---@class LogSettings
 ---@field format "text"|"json"? "text" by default
 ---@field calls boolean? a line at the end of each call; true by default

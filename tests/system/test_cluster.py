@@ -189,7 +189,7 @@ def test_an_import_reaches_the_other_node(cluster):
         f"u{number}@example.com,secret{number}\n" for number in range(3000)))
     shown(cluster.a, "user", "import", "users.csv")
     cluster.b.wait_for_metrics(users=3000)
-    cluster.users.add("u2999@example.com")
+    cluster.users.add("u2999")
     phone = cluster.b.phone("u2999")
     phone.password = "secret2999"
     phone.register()

@@ -1,4 +1,8 @@
 """Calls between phones on different nodes. Alice is at a, and Bob at b."""
+import re
+import shutil
+import subprocess
+
 import pytest
 
 from harness.agent import Dialog, connect
@@ -7,7 +11,7 @@ from harness.cluster_calls import converse, reconnect
 from harness.console import hang_up, records
 from harness.media import talk
 from harness.message import sdp
-from harness.site import has
+from harness.site import TOP, has
 
 BOB = "sip:bob@example.com"
 
@@ -211,3 +215,22 @@ def test_the_node_port_is_only_for_those_with_a_nodes_certificate(cluster, other
     assert not is_served(visitor(cluster.authority.issue("DNS:pbx.example")))
     assert not is_served(visitor(other_authority.issue(f"DNS:{IDENTITY}")))
     assert is_served(visitor(cluster.authority.issue(f"DNS:{IDENTITY}")))
+
+
+def test_the_set_up_in_the_guide_carries_a_call(cluster):
+    guide = (TOP / "docs/clustering.md").read_text()
+    commands, site_file = (re.search(rf"(?s)```{kind}\n(.*?)```", guide)[1]
+                           for kind in ("sh", "lua"))
+    subprocess.run(["sh", "-ec", commands], cwd=cluster.a.folder, check=True, capture_output=True)
+    for name in "cluster.key", "node.pem", "node.key":
+        shutil.copy(cluster.a.folder / name, cluster.b.folder)
+    cluster.start_redis()
+    for node in cluster.nodes:
+        (node.folder / "limen.lua").write_text(
+            site_file.replace("10.0.0.31", "10.0.0.1") + f'metrics "{node.own_host}:9464"\n')
+        cluster.give(node, to=node)
+        node.run()
+    cluster.a.add_user("alice")
+    cluster.a.add_user("bob")
+    cluster.agree()
+    talk(*call(cluster.party(cluster.a, "alice"), cluster.party(cluster.b, "bob")))

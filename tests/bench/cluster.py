@@ -1,7 +1,8 @@
 """How long audio stops when a node dies and keepalived moves its addresses, and when Limen is
-killed and started again at once. It needs what the cluster's system tests need.
+killed and started again at once; and what a registration and a call cost each node and Redis. It
+needs what the cluster's system tests need.
 
-    python3 tests/bench/takeover.py build/plain/limen
+    python3 tests/bench/cluster.py build/plain/limen
 
 All the calls are anchored and held. A sample of them, spread evenly, carries a packet every 20 ms,
 and a call's gap is the longest wait between two that arrive, by the kernel's clock. keepalived runs
@@ -13,6 +14,7 @@ import io
 import itertools
 import os
 import pathlib
+import re
 import socket
 import statistics
 import struct
@@ -23,6 +25,8 @@ import time
 
 INTERVAL = 0.02
 SO_TIMESTAMP = 29
+FEED_BYTES = ("\"local feed = redis.call('KEYS', '*:feed')[1]"
+              " return feed and redis.call('MEMORY', 'USAGE', feed, 'SAMPLES', 0) or 0\"")
 
 
 class Listener(threading.Thread):
@@ -75,34 +79,83 @@ def restart(cluster):
     return cluster.a
 
 
-def measure(event, calls, sampled):
+@contextlib.contextmanager
+def running_cluster(**options):
     from harness.cluster import Cluster
     from harness.cluster_calls import Crowd
     from harness.pki import Authority
+
+    with tempfile.TemporaryDirectory() as name, \
+            contextlib.redirect_stdout(io.StringIO()), \
+            Cluster(pathlib.Path(name), Authority(pathlib.Path(name))) as cluster:
+        crowd = Crowd(cluster.a)
+        cluster.start(crowd.rules, Crowd.HEAD, users=(), **options)
+        yield cluster, crowd
+
+
+def measure_gaps(event, calls, sampled):
     from harness.process import eventually
 
-    with tempfile.TemporaryDirectory() as name:
-        folder = pathlib.Path(name)
-        with Cluster(folder, Authority(folder)) as cluster:
-            crowd = Crowd(cluster.a)
-            cluster.start(crowd.rules, Crowd.HEAD, users=(), has_keepalived=True)
-            crowd.place(calls)
-            crowd.talk()
-            cluster.agree()
-            listener = Listener(crowd, range(0, calls, max(1, calls // sampled)))
-            listener.start()
-            time.sleep(0.5)
-            server = event(cluster)
-            server.wait_for_calls(calls)
-            restored = time.time()
-            eventually(lambda: listener.has_heard_all_since(restored + 0.5), "audio on every call")
-            return listener.gaps()
+    with running_cluster(has_keepalived=True) as (cluster, crowd):
+        crowd.place(calls)
+        crowd.talk()
+        cluster.agree()
+        listener = Listener(crowd, range(0, calls, max(1, calls // sampled)))
+        listener.start()
+        time.sleep(0.5)
+        server = event(cluster)
+        server.wait_for_calls(calls)
+        restored = time.time()
+        eventually(lambda: listener.has_heard_all_since(restored + 0.5), "audio on every call")
+        return listener.gaps()
+
+
+def usage(cluster):
+    """The microseconds of CPU of node a, node b and Redis; and the bytes in Redis but its feed."""
+    cluster.a.wait_for_metrics(cluster_waiting=0)
+    time.sleep(0.3)
+    spent = [sum(int(path.read_text().split()[0]) / 1000 for path in
+                 pathlib.Path(f"/proc/{each.process.child.pid}/task").glob("*/schedstat"))
+             for each in (*cluster.nodes, cluster.redis)]
+    feed = cluster.redis.ask("EVAL", FEED_BYTES, "0")
+    used = re.search(r"used_memory:(\d+)", cluster.redis.ask("INFO memory"))[1]
+    return [*spent, int(used) - int(feed)]
+
+
+def cost_of(cluster, count, work):
+    before = usage(cluster)
+    work()
+    return [(new - old) / count for old, new in zip(before, usage(cluster))]
+
+
+def measure_costs(users, calls):
+    from harness.site import password_of
+
+    def add_users():
+        (cluster.a.folder / "users.csv").write_text("user,password\n" + "".join(
+            f"u{number}@example.com,{password_of('u0')}\n" for number in range(users)))
+        cluster.a.command("user", "import", "users.csv").check_returncode()
+        cluster.b.wait_for_metrics(users=users)
+        cluster.users.add("u0")
+
+    def register():
+        phone = cluster.a.phone("u0")
+        for number in range(users):
+            phone.user = f"u{number}"
+            phone.register()
+        cluster.b.wait_for_metrics(bindings=users)
+
+    with running_cluster() as (cluster, crowd):
+        return {"a user": cost_of(cluster, users, add_users),
+                "a registration": cost_of(cluster, users, register),
+                "an anchored call, answered": cost_of(cluster, calls, lambda: crowd.place(calls))}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n\n")[0])
     parser.add_argument("limen", type=pathlib.Path)
     parser.add_argument("--calls", type=int, default=1000)
+    parser.add_argument("--users", type=int, default=20000)
     parser.add_argument("--sampled", type=int, default=50)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
@@ -116,10 +169,13 @@ def main():
     print(f"The gap in audio, with {options.calls} calls held")
     for title, event in ("takeover", take_over), ("kill -9 and restart", restart):
         for _ in range(options.rounds):
-            with contextlib.redirect_stdout(io.StringIO()):  # the harness prints the nodes' logs
-                gaps = measure(event, options.calls, options.sampled)
+            gaps = measure_gaps(event, options.calls, options.sampled)
             print(f"{title:20} median {statistics.median(gaps):.2f} s, worst {max(gaps):.2f} s,"
                   f" of {len(gaps)} calls", flush=True)
+
+    print(f"\n{'The cost of':28}its node, us  the other, us  Redis, us  Redis, bytes")
+    for title, (own, other, redis, size) in measure_costs(options.users, options.calls).items():
+        print(f"{title:28}{own:12.0f}{other:15.0f}{redis:11.0f}{size:14.0f}")
 
 
 if __name__ == "__main__":
