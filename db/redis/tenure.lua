@@ -4,7 +4,8 @@
 -- when it does not. Each change of hands begins a term with a higher number, and changes count only
 -- under the current one. They follow as pairs of an id and a value, which is empty for a call that is over.
 --
--- Answers with the node's term, or 0; and 1 if it has yet to take in the calls of the node before it.
+-- Answers with the node's term, and 1 if it has yet to take in the calls of the node before it; or with
+-- 0, and 1 if no other node has them either.
 local prefix, address, node, wish, lease = unpack(ARGV, 1, 5)
 local known_term, has_taken_in, FIRST_CHANGE = tonumber(ARGV[6]), ARGV[7] == "1", 8
 local tenure, leased = prefix .. "tenure:" .. address, prefix .. "lease:" .. address
@@ -16,7 +17,7 @@ term = tonumber(term) or 0
 if holder ~= node then
   local has_forgotten = not holder or term < known_term
   if wish == "leave" or (wish == "keep" and not has_forgotten and redis.call("EXISTS", leased) == 1) then
-    return { "0", "0" }
+    return { "0", holder and "0" or "1" }
   end
   local time = redis.call "TIME"
   term = math.max(time[1] * 1000 + math.floor(time[2] / 1000), term + 1, known_term + 1)

@@ -18,7 +18,8 @@ CREATE TABLE secret (
 -- Established calls and subscriptions. The first byte of `state` is the version of its form, which
 -- src/b2bua/revival.h describes.
 CREATE TABLE saved (
-    id    INTEGER PRIMARY KEY,
-    home  INTEGER NOT NULL, -- in a cluster, the mark of the address that it goes with
-    state BLOB NOT NULL
+    id     INTEGER PRIMARY KEY,
+    home   INTEGER NOT NULL,           -- in a cluster, the mark of the address that it goes with
+    shared INTEGER NOT NULL DEFAULT 0, -- and whether it has been sent to Redis
+    state  BLOB NOT NULL
 );

@@ -1,5 +1,7 @@
 #include "b2bua/naming.h"
 
+#include "base/bytes.h"
+
 static struct str put_hex(struct buf *out, uint64_t number)
 {
     size_t mark = out->len;
@@ -7,16 +9,20 @@ static struct str put_hex(struct buf *out, uint64_t number)
     return buf_since(out, mark);
 }
 
-static uint64_t alias_of(const struct leg *leg)
+/* The same after a restart, and on every node. */
+static struct str put_alias(struct buf *out, const struct b2bua *b2bua, struct str call_id)
 {
-    return HASH(leg_runtime(leg)->hasher, STR("alias"), leg->dialog.call_id);
+    size_t mark = out->len;
+    uint64_t fingerprint = bytes_fingerprint(call_id);
+    sealer_put_alias(b2bua->router->sealer, out, HASH_BYTES(fingerprint));
+    return buf_since(out, mark);
 }
 
-static bool has_call_id(const struct leg *leg, struct str call_id)
+static bool has_call_id(const struct b2bua *b2bua, const struct leg *leg, struct str call_id)
 {
-    uint64_t alias;
+    BUF_LOCAL(alias, 64);
     return str_equal(leg->dialog.call_id, call_id) ||
-           (str_hex_to_number(call_id, &alias) && alias == alias_of(leg));
+           str_equal(put_alias(&alias, b2bua, leg->dialog.call_id), call_id);
 }
 
 static struct leg *find_leg(const struct b2bua *b2bua, struct str call_id, struct str our_tag,
@@ -28,7 +34,7 @@ static struct leg *find_leg(const struct b2bua *b2bua, struct str call_id, struc
     for (struct table_node *node = agent_find_leg(b2bua->agent, tag); node;
          node = table_find_next(node)) {
         struct leg *leg = CONTAINER_OF(node, struct leg, node);
-        if (call_of(leg) && leg->state != LEG_ENDED && has_call_id(leg, call_id) &&
+        if (call_of(leg) && leg->state != LEG_ENDED && has_call_id(b2bua, leg, call_id) &&
             str_equal_nocase(leg->dialog.remote_tag, their_tag))
             return leg;
     }
@@ -43,6 +49,19 @@ bool naming_find(const struct b2bua *b2bua, const struct dialog_name *name, stru
                       : find_leg(b2bua, name->call_id, name->other_tag, name->own_tag);
     named->call = named->leg ? call_of(named->leg) : NULL;
     return named->call != NULL;
+}
+
+const struct listener *naming_home(const struct site *site, const struct dialog_name *name)
+{
+    const struct listener *home = link_home_of_tag(site, name->own_tag);
+    return home ? home : link_home_of_tag(site, name->other_tag);
+}
+
+struct dialog_name naming_disguise(const struct b2bua *b2bua, struct dialog_name name,
+                                   struct buf *scratch)
+{
+    name.call_id = put_alias(scratch, b2bua, name.call_id);
+    return name;
 }
 
 bool naming_is_private(const struct leg *leg)
@@ -65,7 +84,7 @@ struct dialog_name naming_for_other(const struct b2bua *b2bua, const struct leg 
     bool is_elsewhere = strcmp(leg->link.flow.listener->zone, other->flow.listener->zone) != 0;
     if (naming_is_private(leg) ||
         (is_elsewhere && link_is_revealed_by(&leg->link, router_site(b2bua->router), name.call_id)))
-        name.call_id = put_hex(scratch, alias_of(leg));
+        name.call_id = put_alias(scratch, b2bua, name.call_id);
     return name;
 }
 

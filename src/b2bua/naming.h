@@ -14,6 +14,13 @@ struct named {
 MUST_CHECK bool naming_find(const struct b2bua *b2bua, const struct dialog_name *name,
                             struct named *named);
 
+/* In a cluster, a listener on the address whose holder would have that call; or NULL. */
+const struct listener *naming_home(const struct site *site, const struct dialog_name *name);
+
+/* For a call of another node's, whose name may be nobody else's business. */
+struct dialog_name naming_disguise(const struct b2bua *b2bua, struct dialog_name name,
+                                   struct buf *scratch);
+
 /* Whether the party of a call's leg has withheld its identity from the other. */
 bool naming_is_private(const struct leg *leg);
 

@@ -15,11 +15,18 @@ static bool is_party_to(const struct call *call, const struct party *party)
            party_equal(party, &call->callee->link.party);
 }
 
-/* Nobody can hand on the right to a call that is not theirs. */
+static bool names_other_nodes_call(const struct b2bua *b2bua, const struct refer_to *to)
+{
+    const struct listener *home = naming_home(router_site(b2bua->router), &to->dialog);
+    return home && home->is_elsewhere;
+}
+
+/* Nobody can hand on the right to a call that is not theirs. For a call of another node's, that
+ * node sees to this when the INVITE comes. */
 static struct sip_reply find_named(const struct b2bua *b2bua, const struct inbound *refer,
                                    const struct refer_to *to, struct named *named)
 {
-    if (to->takeover == SIP_H_OTHER)
+    if (to->takeover == SIP_H_OTHER || names_other_nodes_call(b2bua, to))
         return SIP_REPLY(0);
     if (!naming_find(b2bua, &to->dialog, named))
         return SIP_REPLY(481);
@@ -101,6 +108,9 @@ struct sip_reply refer_translate(struct b2bua *b2bua, const struct inbound *refe
         return refusal;
     if (named.leg)
         to.dialog = naming_for_other(b2bua, named.leg, recipient, to.dialog.is_early_only, scratch);
+    bool is_unproven = !named.leg && to.takeover != SIP_H_OTHER;
+    if (is_unproven)
+        to.dialog = naming_disguise(b2bua, to.dialog, scratch);
     if (sip_uri_is_sip(&to.address.uri))
         to.address.uri = visible_target(&crossing, &to, named.leg);
     else if (crossing_reveals(&crossing, to.address.uri.text))
@@ -109,7 +119,7 @@ struct sip_reply refer_translate(struct b2bua *b2bua, const struct inbound *refe
     size_t mark = scratch->len;
     put_refer_to(scratch, &to);
     *content = sip_after_lines(scratch, mark, content);
-    return SIP_REPLY(derive_expect(b2bua->router, refer, recipient, &to) ? 0 : 500);
+    return SIP_REPLY(derive_expect(b2bua->router, refer, recipient, &to, is_unproven) ? 0 : 500);
 }
 
 static struct sip_reply relay(struct call *call, const struct inbound *refer, struct leg *from,
@@ -204,6 +214,8 @@ struct sip_reply refer_admit_takeover(struct b2bua *b2bua, struct inbound *invit
     if (!naming_find(b2bua, &name, &named))
         return SIP_REPLY(481);
 
+    if (invite->unproven_referrer)
+        invite->was_referred = is_party_to(named.call, invite->unproven_referrer);
     struct parent parent = call_as_parent(named.call);
     refusal = derive_judge_takeover(b2bua->router, invite, &parent,
                                     is_party_to(named.call, &invite->link.party));

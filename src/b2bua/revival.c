@@ -95,9 +95,9 @@ static const char *read_and_revive(struct revival *revival, struct str bytes)
     return is_read ? NULL : "out of memory";
 }
 
-void revival_of(void *b2bua, struct keepsake *keepsake, struct str bytes)
+void revival_of(void *b2bua, struct keepsake *keepsake, struct str bytes, const char *hindrance)
 {
-    struct revival revival = {.b2bua = b2bua, .keepsake = keepsake};
+    struct revival revival = {.b2bua = b2bua, .keepsake = keepsake, .hindrance = hindrance};
     struct runtime *runtime = revival.b2bua->router->runtime;
     const char *failure = read_and_revive(&revival, bytes);
     if (!failure)

@@ -34,6 +34,6 @@ void revival_put_leg(struct buf *out, const struct leg *leg);
 struct leg *revival_take_leg(struct revival *revival);
 
 /* For the keeper's `revive`. */
-void revival_of(void *b2bua, struct keepsake *keepsake, struct str bytes);
+void revival_of(void *b2bua, struct keepsake *keepsake, struct str bytes, const char *hindrance);
 
 #endif

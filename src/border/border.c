@@ -137,7 +137,7 @@ struct border *border_new(struct runtime *runtime, struct config *config, struct
 static void revive(struct keepsake *keepsake, void *router)
 {
     if (!site_listener_marked(router_site(router), keepsake->home))
-        keepsake_revive(keepsake);
+        keepsake_revive(keepsake, NULL);
 }
 
 void border_restore(struct border *border)

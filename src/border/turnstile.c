@@ -85,14 +85,15 @@ bool turnstile_admits_within(struct border *border, const struct arrival *arriva
     return can_pay(border, arrival->flow, key) || turn_away(border, arrival);
 }
 
+/* Only that node can tell whether it is of a call, so each flow has an account for the purpose. */
 bool turnstile_admits_passage(struct border *border, const struct flow *flow,
                               const struct sip_msg *msg)
 {
-    if (!msg->is_request)
-        return reach_peer_at(&border->router, flow) ||
-               can_pay(border, flow, source_key(border, flow));
-    struct arrival arrival = arrival_of(&border->txns, flow, msg);
-    return turnstile_admits(border, &arrival);
+    uint64_t key = HASH(border->router.runtime->hasher, STR("passage"), HASH_BYTES(flow->remote),
+                        HASH_BYTES(flow->connection));
+    if (reach_peer_at(&border->router, flow) || can_pay(border, flow, key))
+        return true;
+    return msg->is_request && turn_away(border, &(struct arrival){msg, flow, key});
 }
 
 void turnstile_refund(struct border *border, const struct flow *flow)

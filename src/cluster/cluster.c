@@ -5,10 +5,9 @@
 #include "border/screen.h"
 #include "border/turnstile.h"
 #include "cluster/courier.h"
+#include "cluster/homing.h"
 #include "cluster/liaison.h"
 #include "dialog/receive.h"
-#include "route/routes.h"
-#include "sip/param.h"
 
 struct cluster {
     struct border *border;
@@ -18,37 +17,6 @@ struct cluster {
     struct wire_events from_nodes;
     struct courier *courier;
 };
-
-/* Whose a message is, by what we wrote in the Via or URI that it has come back to. */
-struct homing {
-    uint32_t mark; /* 0 if it does not say */
-    bool is_proxied;
-};
-
-static uint32_t mark_in(struct str param)
-{
-    uint64_t mark;
-    return str_to_number(param, UINT32_MAX, &mark) ? (uint32_t)mark : 0;
-}
-
-static struct homing homing_of(const struct cluster *cluster, const struct sip_msg *msg)
-{
-    if (msg->fault.status)
-        return (struct homing){0};
-    if (!msg->is_request)
-        return (struct homing){.mark =
-                                   mark_in(sip_param_find(msg->via.params, STR(LINK_HOME_PARAM)))};
-
-    struct routes routes;
-    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    const struct site *site = router_site(&cluster->border->router);
-    routes_read(&routes, site, msg, &scratch);
-    if ((routes.recorded[0].ptr && !sip_uri_parse(routes.recorded[0], &routes.uri)) ||
-        !site_is_addressed(site, &routes.uri))
-        return (struct homing){0};
-    return (struct homing){mark_in(sip_uri_param(&routes.uri, STR(LINK_HOME_PARAM))),
-                           routes.seal.ptr != NULL};
-}
 
 /* 481 would end a call that is about to be taken over. Over UDP the request will be repeated. */
 static bool is_too_early(struct cluster *cluster, const struct flow *flow,
@@ -80,7 +48,8 @@ static void deliver(struct cluster *cluster, const struct flow *flow, const stru
 
 static void on_passed_on(void *owner, const struct flow *flow, const struct sip_msg *msg)
 {
-    deliver(owner, flow, msg, homing_of(owner, msg));
+    struct cluster *cluster = owner;
+    deliver(cluster, flow, msg, homing_of(router_site(&cluster->border->router), msg));
 }
 
 /* A message may be read before the news that its address has come, or after it has gone. */
@@ -92,7 +61,7 @@ static void on_received(void *owner, const struct flow *flow, const struct sip_m
     if (flow->listener->is_elsewhere)
         return;
 
-    struct homing homing = homing_of(cluster, msg);
+    struct homing homing = homing_of(router_site(&cluster->border->router), msg);
     size_t index = floats_index_of(&cluster->floats, homing.mark);
     if (index == cluster->floats.count || cluster->floats.all[index].is_held)
         deliver(cluster, flow, msg, homing);
@@ -150,7 +119,8 @@ static bool assemble(struct cluster *cluster, struct loop *loop, struct border *
         return false;
     cluster->floats.on_change = on_address_moved;
     cluster->floats.owner = cluster;
-    cluster->courier = courier_open(loop, border, &cluster->floats, &cluster->from_nodes, error);
+    cluster->courier =
+        courier_open(loop, border, &cluster->liaison.tenures, &cluster->from_nodes, error);
     return cluster->courier != NULL;
 }
 

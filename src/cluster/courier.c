@@ -11,11 +11,14 @@ enum {
 };
 
 /* A load is one of these, a link for its flow and guard, the names that the party has proved, and
- * the message. A later version may add kinds. */
+ * the message; or it is a referral's news, or a claim's mark and term. A later version may add
+ * kinds. */
 enum load_kind {
     TO_SEND = 1,
     RECEIVED = 2,
     CLOSED = 3,
+    REFERRAL = 4,
+    CLAIM = 5,
 };
 
 struct load {
@@ -37,6 +40,7 @@ struct courier {
     struct border *border;
     const struct wire_events *events;
     struct roads *roads;
+    struct tenures *tenures;
     struct table loans; /* by connection */
     const struct load *delivering;
 
@@ -92,6 +96,27 @@ void courier_pass_on(struct courier *courier, uint32_t home, const struct flow *
     struct wire *wire = courier->border->router.wire;
     dispatch(courier, home,
              &(struct load){RECEIVED, {.flow = *flow}, wire->proven_names(wire, flow), msg->text});
+}
+
+static void share_referral(void *owner, struct str news)
+{
+    struct courier *courier = owner;
+    const struct floats *floats = courier->tenures->floats;
+    BUF_LOCAL(bytes, ROAD_LARGEST_LOAD);
+    bytes_put_number(&bytes, REFERRAL, 1);
+    buf_put_str(&bytes, news);
+    for (size_t i = 0; i < floats->count; i++)
+        if (!floats->all[i].is_held)
+            roads_send(courier->roads, floats->all[i].mark, buf_str(&bytes));
+}
+
+static void send_claim(void *owner, uint32_t mark, uint64_t term)
+{
+    BUF_LOCAL(bytes, 16);
+    bytes_put_number(&bytes, CLAIM, 1);
+    BYTES_PUT(&bytes, mark);
+    BYTES_PUT(&bytes, term);
+    roads_send(((struct courier *)owner)->roads, mark, buf_str(&bytes));
 }
 
 static void tell_closed(struct courier *courier, const struct flow *borrower,
@@ -166,20 +191,38 @@ static void take_closed(struct courier *courier, uint64_t connection)
     courier->events->closed(courier->events->owner, connection);
 }
 
-static void on_load(void *owner, const struct flow *from, struct str bytes)
+static void take_claim(struct courier *courier, struct str bytes)
 {
-    struct courier *courier = owner;
-    struct load load = {.kind = bytes_take_number(&bytes, 1)};
+    uint32_t mark = (uint32_t)bytes_take_number(&bytes, sizeof mark);
+    tenures_hear_claim(courier->tenures, mark, bytes_take_number(&bytes, sizeof(uint64_t)));
+}
+
+static void take_flows_load(struct courier *courier, const struct flow *from, enum load_kind kind,
+                            struct str bytes)
+{
+    struct load load = {.kind = kind};
     if (!link_take_bytes(&bytes, router_site(&courier->border->router), &load.link))
         return;
     load.names = bytes_take_long_text(&bytes);
     load.message = bytes;
-    if (load.kind == TO_SEND)
+    if (kind == TO_SEND)
         send_for(courier, from, &load);
-    else if (load.kind == RECEIVED)
+    else if (kind == RECEIVED)
         deliver(courier, &load);
-    else if (load.kind == CLOSED)
+    else
         take_closed(courier, load.link.flow.connection);
+}
+
+static void on_load(void *owner, const struct flow *from, struct str bytes)
+{
+    struct courier *courier = owner;
+    enum load_kind kind = bytes_take_number(&bytes, 1);
+    if (kind == TO_SEND || kind == RECEIVED || kind == CLOSED)
+        take_flows_load(courier, from, kind, bytes);
+    else if (kind == CLAIM)
+        take_claim(courier, bytes);
+    else if (kind == REFERRAL && !referrals_take(&courier->border->referrals, bytes))
+        RUNTIME_TROUBLE(courier->border->router.runtime, TROUBLE_MEMORY, "another node's REFER");
 }
 
 void courier_reload(struct courier *courier)
@@ -187,13 +230,13 @@ void courier_reload(struct courier *courier)
     roads_reload(courier->roads, router_site(&courier->border->router));
 }
 
-struct courier *courier_open(struct loop *loop, struct border *border, const struct floats *floats,
+struct courier *courier_open(struct loop *loop, struct border *border, struct tenures *tenures,
                              const struct wire_events *events, struct error *error)
 {
     struct courier *courier = calloc(1, sizeof *courier);
     if ((courier && table_init(&courier->loans)) || FAIL_NO_MEMORY(error))
-        courier->roads =
-            roads_open(loop, router_site(&border->router), floats, on_load, courier, error);
+        courier->roads = roads_open(loop, router_site(&border->router), tenures->floats, on_load,
+                                    courier, error);
     if (!courier || !courier->roads) {
         courier_close(courier);
         return NULL;
@@ -201,6 +244,10 @@ struct courier *courier_open(struct loop *loop, struct border *border, const str
     courier->detour = (struct detour){transmit, is_open, proven_names};
     courier->border = border;
     courier->events = events;
+    courier->tenures = tenures;
+    tenures->claim = send_claim;
+    border->referrals.share = share_referral;
+    border->referrals.owner = tenures->owner = courier;
     border->router.wire->detour = &courier->detour;
     return courier;
 }

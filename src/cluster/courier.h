@@ -4,13 +4,13 @@
 #define LIMEN_CLUSTER_COURIER_H
 
 #include "border/border.h"
-#include "cluster/floats.h"
+#include "cluster/tenure.h"
 
 struct courier;
 
 /* Opens the cluster's port, and becomes the detour of the border's wire. `events` get what other
  * nodes pass on. It borrows all of these. */
-struct courier *courier_open(struct loop *loop, struct border *border, const struct floats *floats,
+struct courier *courier_open(struct loop *loop, struct border *border, struct tenures *tenures,
                              const struct wire_events *events, struct error *error);
 void courier_close(struct courier *courier);
 

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "site/link.h"
+
 #define RETRY_TIME ((millis)200)
 
 size_t floats_index_of(const struct floats *floats, uint32_t mark)
@@ -81,7 +83,10 @@ static bool mark_listener(struct floats *floats, struct listener *listener, stru
         return FAIL_NO_MEMORY(error);
     listener->mark = floating.mark = (uint32_t)number | 1;
 
-    size_t index = floats_index_of(floats, floating.mark);
+    size_t index = 0;
+    while (index < floats->count &&
+           link_short_mark(floats->all[index].mark) != link_short_mark(floating.mark))
+        index++;
     if (index == floats->count)
         floats->all[floats->count++] = floating;
     return addr_same_host(&floats->all[index].host, &floating.host) ||

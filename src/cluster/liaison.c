@@ -101,8 +101,7 @@ static void note_failure(struct liaison *liaison, const char *failure)
         log_warning(runtime->log, "cluster: Redis cannot be used: %s", failure);
         liaison->quiet_until = runtime->timers.now + QUIET_TIME;
     }
-    if (!liaison->has_tried)
-        tenures_go_alone(&liaison->tenures);
+    tenures_go_alone(&liaison->tenures);
     liaison->is_up = liaison->is_in_step = false;
     json_array_clear(liaison->nodes);
 }
@@ -122,7 +121,6 @@ static void on_round_done(void *owner, const char *failure, const struct addr *r
         note_failure(liaison, failure);
     else
         note_success(liaison, redis);
-    liaison->has_tried = true;
     round_clear(&liaison->round);
 
     if (liaison->is_stopping)

@@ -26,7 +26,6 @@ struct liaison {
     char prefix[LIAISON_NAME_SIZE];  /* of all other keys */
     char node[LIAISON_NAME_SIZE];    /* our name, a space, and what tells our disk from any other */
 
-    bool has_tried;
     bool is_up;
     bool is_in_step;
     bool is_stopping;

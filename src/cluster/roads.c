@@ -7,6 +7,7 @@
 #include "sip/header.h"
 
 #define GREETING_INTERVAL SECONDS(1)
+#define REDIAL_INTERVAL SECONDS(10) /* unless there is something to send */
 
 /* Loads are framed as SIP requests, so that net/ serves these connections like any others. */
 #define LOAD STR("LOAD")
@@ -22,6 +23,7 @@ enum {
 struct road {
     struct flow flow;
     unsigned unanswered;
+    millis next_try;
 };
 
 struct roads {
@@ -53,19 +55,23 @@ bool roads_answer(struct roads *roads, const struct flow *to, struct str load)
     return send_frame(roads, to, LOAD, load);
 }
 
+static bool pave(struct roads *roads, struct road *road)
+{
+    struct wire *wire = roads->gate.wire;
+    if (wire->is_open(wire, &road->flow))
+        return true;
+    road->unanswered = 0;
+    road->next_try = roads->loop->runtime->timers.now + REDIAL_INTERVAL;
+    return wire->connect(wire, &road->flow, &roads->identity);
+}
+
 bool roads_send(struct roads *roads, uint32_t mark, struct str load)
 {
     size_t index = floats_index_of(roads->floats, mark);
     if (index == roads->floats->count)
         return false;
     struct road *road = &roads->all[index];
-    struct wire *wire = roads->gate.wire;
-    if (!wire->is_open(wire, &road->flow)) {
-        road->unanswered = 0;
-        if (!wire->connect(wire, &road->flow, &roads->identity))
-            return false;
-    }
-    return send_frame(roads, &road->flow, LOAD, load);
+    return pave(roads, road) && send_frame(roads, &road->flow, LOAD, load);
 }
 
 /* When an address moves, its connections die without a word. A greeting finds that out before a
@@ -76,6 +82,9 @@ static void greet_all(struct timer *timer)
     for (struct road *road = roads->all; road < roads->all + roads->floats->count; road++) {
         if (road->unanswered >= MOST_UNANSWERED_GREETINGS)
             ports_hang_up(roads->ports, &road->flow);
+        if (!roads->floats->all[road - roads->all].is_held &&
+            road->next_try <= roads->loop->runtime->timers.now)
+            pave(roads, road);
         road->unanswered += send_frame(roads, &road->flow, GREETING, STR(""));
     }
     timer_start(&roads->loop->runtime->timers, timer, GREETING_INTERVAL, greet_all);
@@ -159,7 +168,7 @@ struct roads *roads_open(struct loop *loop, const struct site *site, const struc
         return NULL;
     }
     roads->gate = (struct gate){.wire = ports_wire(roads->ports), .log = loop->runtime->log};
-    greet_all(&roads->greeting);
+    timer_start(&loop->runtime->timers, &roads->greeting, GREETING_INTERVAL, greet_all);
     return roads;
 }
 

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#define CLAIM_TIME SECONDS(1)
+
 enum {
     BATCH = 128,
     SEALED_LARGEST = KEEPSAKE_LARGEST + 64
@@ -22,6 +24,8 @@ struct tenure {
     uint64_t cursor;
     size_t taken_in;
     bool must_seize;
+    millis alone_at; /* when its parked calls go on, if nobody has answered or claimed them; or 0 */
+    uint64_t claimed_term;
     bool is_awaited;
     bool has_settled;   /* ever */
     bool has_given_way; /* so nothing of that address is left here */
@@ -66,15 +70,30 @@ static void take_up(struct keepsake *keepsake, void *argument)
 {
     (void)argument;
     keepsake_doubt(keepsake, COPY_IN_CLUSTER);
-    keepsake_revive(keepsake);
+    keepsake_revive(keepsake, NULL);
 }
 
-/* One that has begun here since, and that no other node has heard of, goes on. */
-static void let_go(struct keepsake *keepsake, void *argument)
+static void park_if_shared(struct keepsake *keepsake, void *argument)
+{
+    if (keepsake->has_copy[COPY_IN_CLUSTER])
+        park(keepsake, argument);
+}
+
+static void let_go_if_shared(struct keepsake *keepsake, void *argument)
 {
     (void)argument;
-    if (keepsake->has_copy[COPY_IN_CLUSTER] || !keepsake->ops)
+    if (keepsake->has_copy[COPY_IN_CLUSTER])
         keepsake_disown(keepsake);
+}
+
+/* No other node has heard of one that is not shared. It goes on if it is live, and is else ended.
+ */
+static void let_go(struct keepsake *keepsake, void *argument)
+{
+    if (keepsake->has_copy[COPY_IN_CLUSTER])
+        let_go_if_shared(keepsake, argument);
+    else
+        keepsake_revive(keepsake, "Its address has moved without it");
 }
 
 static void give_way(struct tenure *tenure)
@@ -86,7 +105,7 @@ static void give_way(struct tenure *tenure)
     if (!tenure->has_given_way)
         visit(tenure, let_go);
     tenure->has_given_way = true;
-    tenure->term = 0;
+    tenure->is_awaited = tenure->floating->is_held;
     tenure->phase = UNSURE;
 }
 
@@ -98,13 +117,16 @@ static void on_standing(void *owner, struct words answer)
     if (tenure->is_outdated)
         return;
     tenure->must_seize = false;
+    tenure->alone_at = 0;
     if (!term) {
-        give_way(tenure);
+        if (!words_number(answer, 1))
+            give_way(tenure);
+        tenure->term = 0;
         return;
     }
     if (term != tenure->term) {
         if (is_heir)
-            visit(tenure, let_go);
+            visit(tenure, let_go_if_shared);
         tenure->phase = UNSURE;
     }
     tenure->term = term;
@@ -136,7 +158,7 @@ static void take_in(struct tenure *tenure, uint64_t id, struct str sealed)
     if (!keepsake)
         return;
     keepsake_doubt(keepsake, COPY_ON_DISK);
-    keepsake_revive(keepsake);
+    keepsake_revive(keepsake, NULL);
 }
 
 static void settle(struct tenure *tenure)
@@ -259,6 +281,9 @@ void tenures_follow(struct tenures *tenures, size_t index)
 {
     struct tenure *tenure = &tenures->all[index];
     tenure->must_seize = tenure->is_awaited = tenure->floating->is_held;
+    tenure->alone_at = tenure->floating->is_held && tenure->claimed_term <= tenure->term
+                           ? tenures->router->runtime->timers.now + CLAIM_TIME
+                           : 0;
     tenure->is_outdated = true;
     tenure->has_given_way = false;
     tenure->phase = UNSURE;
@@ -275,10 +300,27 @@ void tenures_start_over(struct tenures *tenures)
 void tenures_go_alone(struct tenures *tenures)
 {
     EACH_TENURE (tenure, tenures) {
-        if (tenure->floating->is_held)
+        if (!tenure->floating->is_held && tenure->term)
+            tenures->claim(tenures->owner, tenure->floating->mark, tenure->term);
+        if (tenure->alone_at && tenure->alone_at <= tenures->router->runtime->timers.now) {
+            tenure->alone_at = 0;
             visit(tenure, take_up);
-        tenure->is_awaited = false;
+        }
     }
+}
+
+void tenures_hear_claim(struct tenures *tenures, uint32_t mark, uint64_t term)
+{
+    struct tenure *tenure = tenure_of(tenures, mark);
+    if (!tenure || term <= tenure->term || term == tenure->claimed_term)
+        return;
+    tenure->claimed_term = term;
+    log_warning(tenures->router->runtime->log,
+                "cluster: another node has had the calls on %s, which wait for Redis",
+                tenure->floating->text);
+    tenure->alone_at = 0;
+    tenure->phase = UNSURE;
+    visit(tenure, park_if_shared);
 }
 
 bool tenures_await(const struct tenures *tenures, uint32_t mark)

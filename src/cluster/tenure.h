@@ -17,6 +17,10 @@ struct tenures {
     uint64_t started;   /* a serial number */
     struct tenure *all; /* in the order of the addresses */
     bool is_behind;     /* the last round could not take all the changes */
+
+    /* Tells the node that holds the address. */
+    void (*claim)(void *owner, uint32_t mark, uint64_t term);
+    void *owner;
 };
 
 /* From now on the keeper has a backlog for it. */
@@ -30,9 +34,10 @@ void tenures_follow(struct tenures *tenures, size_t index);
 /* Redis may have lost anything. */
 void tenures_start_over(struct tenures *tenures);
 
-/* Redis cannot be asked at our start, so the calls on our own disk go on where we hold the address.
- */
+/* For each round that fails. Where we hold the address our own copies go on, unless another node
+ * soon claims to have had them since; and where we had them last, we make that claim. */
 void tenures_go_alone(struct tenures *tenures);
+void tenures_hear_claim(struct tenures *tenures, uint32_t mark, uint64_t term);
 
 void tenures_ask(struct tenures *tenures, struct round *round);
 void tenures_confirm(struct tenures *tenures, bool is_answered);

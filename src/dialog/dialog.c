@@ -53,11 +53,11 @@ static struct str contact_or(const struct sip_msg *msg, struct str fallback)
     return is_usable ? contact.uri.text : fallback;
 }
 
-bool dialog_open(struct dialog *dialog, struct random *random, const struct opening *opening)
+bool dialog_open(struct dialog *dialog, uint64_t tag, const struct opening *opening)
 {
     BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
     struct dialog draft = {
-        .local_tag = random_next(random),
+        .local_tag = tag,
         .remote_cseq = -1,
         .owns_call_id = true,
         .call_id = opening->call_id,

@@ -35,9 +35,8 @@ struct opening {
 
 /* These four fill in a dialog, which then needs dialog_destroy(). They fail without memory. */
 
-/* Ours to begin, with a new tag. */
-MUST_CHECK bool dialog_open(struct dialog *dialog, struct random *random,
-                            const struct opening *opening);
+/* Ours to begin, with this tag. */
+MUST_CHECK bool dialog_open(struct dialog *dialog, uint64_t tag, const struct opening *opening);
 
 /* The one that a response creates from an opened dialog (section 12.1.2). */
 MUST_CHECK bool dialog_fork(struct dialog *dialog, const struct dialog *opened,

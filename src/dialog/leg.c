@@ -24,7 +24,7 @@ struct leg *leg_new(struct agent *agent, const struct link *link, struct dialog 
 struct leg *leg_open(struct agent *agent, const struct link *link, const struct opening *opening)
 {
     struct dialog dialog;
-    if (!dialog_open(&dialog, &agent_runtime(agent)->random, opening))
+    if (!dialog_open(&dialog, link_new_tag(link->home, &agent_runtime(agent)->random), opening))
         return NULL;
     struct link own = *link;
     own.is_denied_identity = opening->withholds_identity;

@@ -14,7 +14,7 @@ bool kinship_expect(struct proxy *proxy, const struct inbound *refer, const stru
     struct parent named = {.call_id = to.dialog.call_id};
     if (named.call_id.ptr && !trail_describe(proxy, &refer->link.party, &named) && named.caller.ptr)
         to.dialog.call_id = STR_NONE;
-    return derive_expect(proxy->router, refer, recipient, &to);
+    return derive_expect(proxy->router, refer, recipient, &to, false);
 }
 
 struct sip_reply kinship_judge_refer(struct proxy *proxy, const struct inbound *refer,

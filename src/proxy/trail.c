@@ -214,6 +214,18 @@ void trail_note_media(struct proxy *proxy, uint64_t number, const struct media_g
     add_media(&trail->callee.guard.media, callees);
 }
 
+/* For a dialog that another process saw begin. While another node holds its home, that has the
+ * trail. We cannot know which streams have become SRTP since the seal was made, so all count as
+ * such. */
+static bool admits_without_trail(const struct proxy *proxy, struct seal *seal)
+{
+    const struct listener *home = site_listener_marked(router_site(proxy->router), seal->from.home);
+    if (security_higher(seal->from.guard.floor, seal->to.guard.floor) > SECURITY_CLEAR)
+        seal->from.guard.media.secure_streams = UINT16_MAX;
+    return !(home && home->is_elsewhere) &&
+           seal->expires > runtime_unix_time(proxy->router->runtime);
+}
+
 /* A NOTIFY may be the first that is heard of a notifier (RFC 6665 section 4.1.2.4). */
 bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct seal *seal)
 {
@@ -221,9 +233,8 @@ bool trail_admits(struct proxy *proxy, const struct sip_msg *request, struct sea
     if (!seal->is_call && method != SIP_SUBSCRIBE && method != SIP_NOTIFY && method != SIP_REFER)
         return false;
 
-    /* That of another process. One of ours has its own time, which no clock step moves. */
     if (seal->trail <= proxy->first_trail || seal->trail > proxy->last_trail)
-        return seal->expires > runtime_unix_time(proxy->router->runtime);
+        return admits_without_trail(proxy, seal);
 
     struct trail *trail = find(proxy, seal->trail);
     bool is_notifier = !seal->is_call && !seal->is_from_caller && method == SIP_NOTIFY;

@@ -53,7 +53,7 @@ struct sip_reply derive_judge_relay(struct router *router, const struct inbound 
 }
 
 bool derive_expect(struct router *router, const struct inbound *refer, const struct link *recipient,
-                   const struct refer_to *to)
+                   const struct refer_to *to, bool is_unproven)
 {
     struct parent parent = refer->parent;
     parent.floor = inbound_floor(refer);
@@ -64,10 +64,11 @@ bool derive_expect(struct router *router, const struct inbound *refer, const str
     /* Some phones drop the Replaces, and make an ordinary call. */
     const struct sip_uri *target = &to->address.uri;
     return referrals_add(router->referrals, refer->msg,
-                         &(struct referred){recipient, target, STR_NONE}, &parent) &&
+                         &(struct referred){recipient, target, STR_NONE}, &parent, NULL) &&
            (!to->dialog.call_id.ptr ||
             referrals_add(router->referrals, refer->msg,
-                          &(struct referred){recipient, target, to->dialog.call_id}, &parent));
+                          &(struct referred){recipient, target, to->dialog.call_id}, &parent,
+                          is_unproven ? &refer->link.party : NULL));
 }
 
 struct sip_reply derive_read_takeover(const struct sip_msg *invite, struct dialog_name *name)
@@ -88,7 +89,9 @@ void derive_recall(struct router *router, struct inbound *invite)
     if (sip_takeover_header(msg) != SIP_H_OTHER && !derive_read_takeover(msg, &name).status)
         referred.call_id = name.call_id;
 
-    invite->was_referred = referrals_find(router->referrals, &referred, &invite->parent);
+    invite->was_referred =
+        referrals_find(router->referrals, &referred, &invite->parent, &invite->unproven_referrer) &&
+        !invite->unproven_referrer;
 }
 
 struct sip_reply derive_judge_takeover(struct router *router, struct inbound *invite,

@@ -18,7 +18,8 @@ struct sip_reply derive_judge_relay(struct router *router, const struct inbound 
 
 /* Notes a REFER that is being relayed, with `to` as its recipient gets it. False without memory. */
 MUST_CHECK bool derive_expect(struct router *router, const struct inbound *refer,
-                              const struct link *recipient, const struct refer_to *to);
+                              const struct link *recipient, const struct refer_to *to,
+                              bool is_unproven);
 
 /* Gives an INVITE the parent of the REFER that asked for it, if one did. */
 void derive_recall(struct router *router, struct inbound *invite);

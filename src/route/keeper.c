@@ -141,14 +141,14 @@ void keepsake_park(struct keepsake *keepsake)
     (void)park_as(keepsake, buf_str(&bytes));
 }
 
-void keepsake_revive(struct keepsake *keepsake)
+void keepsake_revive(struct keepsake *keepsake, const char *hindrance)
 {
     struct str parked = keepsake->parked;
     struct keeper *keeper = keepsake->keeper;
     if (!parked.ptr)
         return;
     keepsake->parked = STR_NONE;
-    keeper->revive(keeper->owner, keepsake, parked);
+    keeper->revive(keeper->owner, keepsake, parked, hindrance);
     free_parked(parked);
 }
 
@@ -187,6 +187,8 @@ const struct keepsake *keeper_next_stale(struct keeper *keeper, enum copy copy, 
         }
         list_remove(node);
         list_append(&backlog->writing, node);
+        if (copy == COPY_IN_CLUSTER && !keepsake->has_copy[copy])
+            keepsake_doubt(keepsake, COPY_ON_DISK); /* whose row says so */
         keepsake->has_copy[copy] = true;
         return keepsake;
     }

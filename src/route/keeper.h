@@ -64,7 +64,7 @@ struct keeper {
     uint64_t newest_at_start; /* the highest id that the disk knew of, saved or on record */
 
     /* Gives a parked one an owner, or ends it. */
-    void (*revive)(void *owner, struct keepsake *keepsake, struct str bytes);
+    void (*revive)(void *owner, struct keepsake *keepsake, struct str bytes, const char *hindrance);
     void *owner;
 };
 
@@ -91,9 +91,10 @@ struct keepsake *keeper_find(const struct keeper *keeper, uint64_t id);
 struct keepsake *keeper_take_in(struct keeper *keeper, uint64_t id, uint32_t home,
                                 struct str bytes);
 
-/* Each of these does nothing to one that is in that state already. */
+/* Each of these does nothing to one that is in that state already. With a hindrance it is
+ * revived only to be ended, for that reason. */
 void keepsake_park(struct keepsake *keepsake);
-void keepsake_revive(struct keepsake *keepsake);
+void keepsake_revive(struct keepsake *keepsake, const char *hindrance);
 
 /* It is another node's now. It vanishes, and the cluster's copy stays. */
 void keepsake_disown(struct keepsake *keepsake);

@@ -50,10 +50,13 @@ static void write_batch(struct keeper *keeper)
         struct sql_value id = SQL_NUMBER((int64_t)keepsake->node.key);
         if (bytes.len == 0)
             ledger_flush(keeper->router);
-        change_add(change, bytes.len == 0
-                               ? SQL("DELETE FROM saved WHERE id = ?", id)
-                               : SQL("REPLACE INTO saved (id, home, state) VALUES (?, ?, ?)", id,
-                                     SQL_NUMBER(keepsake->home), SQL_BLOB(buf_str(&bytes))));
+        change_add(change,
+                   bytes.len == 0
+                       ? SQL("DELETE FROM saved WHERE id = ?", id)
+                       : SQL("REPLACE INTO saved (id, home, shared, state) VALUES (?, ?, ?, ?)", id,
+                             SQL_NUMBER(keepsake->home),
+                             SQL_NUMBER(keepsake->has_copy[COPY_IN_CLUSTER]),
+                             SQL_BLOB(buf_str(&bytes))));
     }
     if (!has_backlog(keeper))
         keeper->batch = 0;
@@ -119,6 +122,7 @@ static bool load_row(void *owner, const struct sql_value columns[], struct error
     if (!keepsake)
         return FAIL_NO_MEMORY(error);
     keepsake->has_copy[COPY_ON_DISK] = true;
+    keepsake->has_copy[COPY_IN_CLUSTER] = columns[3].number;
     if (has_record)
         keepsake_end(keepsake);
     return true;
@@ -131,5 +135,6 @@ bool keeper_load(struct keeper *keeper, struct error *error)
                SQL_PLAIN("SELECT coalesce(max(saved_as), 0) FROM call WHERE saved_as NOT NULL"),
                note_newest, keeper, error) &&
            database_query(store_database(keeper->router->store, DATABASE_SECRETS),
-                          SQL_PLAIN("SELECT id, home, state FROM saved"), load_row, keeper, error);
+                          SQL_PLAIN("SELECT id, home, state, shared FROM saved"), load_row, keeper,
+                          error);
 }

@@ -66,6 +66,7 @@ struct inbound {
     struct parent parent;
     enum cause cause; /* for on.downgrade; CAUSE_NONE for that of any request */
     bool was_referred;
+    const struct party *unproven_referrer; /* as in route/referrals.h, until the loop next turns */
     const struct link *redirector;
     const struct target *pinned; /* its one target, whatever the verdict's are */
     struct str own_headers;      /* whole lines, for that target */

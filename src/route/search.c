@@ -30,7 +30,8 @@ uint64_t search_next_tag(struct search *search)
 {
     bool is_first = !search->has_used_first_tag;
     search->has_used_first_tag = true;
-    return is_first ? server_txn_tag(search->txn) : random_next(&runtime_of(search)->random);
+    return is_first ? server_txn_tag(search->txn)
+                    : link_new_tag(search_sender(search)->home, &runtime_of(search)->random);
 }
 
 void branch_put_breadth(struct buf *out, const struct branch *branch)

@@ -106,6 +106,25 @@ void link_put_home_param(struct buf *out, uint32_t home)
         BUF_PUT(out, ";" LINK_HOME_PARAM "=", home);
 }
 
+uint64_t link_new_tag(uint32_t home, struct random *random)
+{
+    uint64_t tag = random_next(random);
+    return home ? (uint64_t)link_short_mark(home) << (64 - LINK_HOME_BITS) | tag >> LINK_HOME_BITS
+                : tag;
+}
+
+const struct listener *link_home_of_tag(const struct site *site, struct str tag)
+{
+    uint64_t number;
+    if (tag.len != 2 * sizeof number || !str_hex_to_number(tag, &number))
+        return NULL;
+    for (const struct listener *each = site->listeners;
+         each < site->listeners + site->listener_count; each++)
+        if (each->mark && link_short_mark(each->mark) == number >> (64 - LINK_HOME_BITS))
+            return each;
+    return NULL;
+}
+
 void link_put_own_uri(struct buf *out, const struct link *link, struct str user)
 {
     const struct listener *listener = link->flow.listener;

@@ -3,6 +3,7 @@
 #ifndef LIMEN_SITE_LINK_H
 #define LIMEN_SITE_LINK_H
 
+#include "base/random.h"
 #include "sip/aor.h"
 #include "sips/security.h"
 #include "sips/spelling.h"
@@ -10,6 +11,16 @@
 
 /* A parameter of our Via and our URIs, by which any node of a cluster knows whose a message is. */
 #define LINK_HOME_PARAM "node"
+
+/* No two marks begin with the same of these. */
+enum {
+    LINK_HOME_BITS = 24
+};
+
+static inline uint32_t link_short_mark(uint32_t mark)
+{
+    return mark >> (32 - LINK_HOME_BITS);
+}
 
 enum party_kind {
     PARTY_STRANGER,
@@ -88,6 +99,13 @@ bool link_is_revealed_by(const struct link *link, const struct site *site, struc
 
 /* Nothing, outside a cluster. */
 void link_put_home_param(struct buf *out, uint32_t home);
+
+/* A tag of ours. In a cluster it begins as its home's mark does, so that any node can find a dialog
+ * by its name. */
+uint64_t link_new_tag(uint32_t home, struct random *random);
+
+/* The first listener on the address that a tag tells of, or NULL. */
+const struct listener *link_home_of_tag(const struct site *site, struct str tag);
 
 /* Writes the URI that leads back to us over this link. `user` may be absent. */
 void link_put_own_uri(struct buf *out, const struct link *link, struct str user);

@@ -148,7 +148,7 @@ static struct server_txn *start(struct repeater way_back, const struct arrival *
     *txn = (struct server_txn){
         .is_invite = request->method == SIP_INVITE,
         .source = arrival->flow->remote,
-        .tag = random_next(&txns->runtime->random),
+        .tag = link_new_tag(way_back.home, &txns->runtime->random),
         .request_length = arrival->msg->text.len,
         .request = request,
         .response = way_back,

@@ -14,6 +14,7 @@ from harness.message import sdp
 from harness.site import TOP, has
 
 BOB = "sip:bob@example.com"
+PROXY = 'on.request "phones" { proxy(registered) }\n'
 
 
 @pytest.fixture
@@ -62,8 +63,7 @@ def test_a_call_goes_through_the_node_of_the_callee(cluster, transport):
 
 @pytest.mark.parametrize("transport", ["udp", "tls"])
 def test_a_proxied_call_goes_through_it_too(cluster, transport):
-    alice, bob = (party.agent for party in parties(
-        cluster, transport, 'on.request "phones" { proxy(registered) }\n'))
+    alice, bob = (party.agent for party in parties(cluster, transport, PROXY))
     for leaver in 0, 1:
         made = connect(alice, bob, f"{alice.scheme}:bob@example.com")
         assert (made.received["Call-ID"], made.received.body) == (
@@ -75,6 +75,61 @@ def test_a_proxied_call_goes_through_it_too(cluster, transport):
         ours.acknowledge(ours.agent.expect(200, "INVITE"))
         theirs.agent.expect("ACK")
         hang_up(ours, theirs)
+
+
+def without_mark(dialog, agent):
+    return Dialog(agent, dialog.call_id, dialog.local, dialog.remote, dialog.target,
+                  dialog.cseq + 10, None, [re.sub(r";node=\d+", "", hop) for hop in dialog.route])
+
+
+def test_a_seal_opens_only_at_the_node_that_has_its_dialog(cluster):
+    cluster.start(PROXY)
+    alice, bob = cluster.a.phone("alice"), cluster.party(cluster.a, "bob").agent
+    made = connect(alice, bob, BOB)
+    hang_up(made.caller, made.callee)
+    elsewhere = cluster.b.phone("alice")
+    without_mark(made.caller, elsewhere).send("INVITE", body=sdp("alice", 2))
+    elsewhere.expect(481)
+    bob.expect_nothing()
+
+
+@pytest.mark.parametrize("event", ["takeover", "restart"])
+def test_proxied_srtp_that_was_agreed_late_stays_srtp(cluster, event):
+    cluster.start(PROXY)
+    alice, bob = (cluster.party(cluster.a, user, "tls", scheme="sips") for user in ("alice", "bob"))
+    for party in alice, bob:
+        party.secure()
+    alice.agent.invite("sips:bob@example.com", body=b"")
+    bob.agent.respond(bob.agent.expect("INVITE"), 200, body=bob.sdp())
+    answer = alice.agent.expect(200, "INVITE")
+    dialog = Dialog.placed(alice.agent, answer)
+    dialog.acknowledge(answer, body=alice.sdp())
+    bob.agent.expect("ACK")
+    if event == "takeover":
+        cluster.a.power_off()
+        cluster.move(cluster.a, to=cluster.b)
+    else:
+        cluster.a.crash()
+        cluster.a.run()
+    for party in alice, bob:
+        reconnect(party)
+    dialog.cseq = alice.agent.submit(dialog.make("UPDATE", body=sdp("alice", 2))).cseq
+    alice.agent.expect(488)
+    alice.agent.submit(dialog.make("UPDATE", body=alice.sdp()))
+    assert b"RTP/SAVP" in bob.agent.expect("UPDATE").body
+
+
+def test_a_neighbours_flood_does_not_keep_an_answer_from_the_other_node(cluster):
+    cluster.start(head="limits { request_rate = 1, request_burst = 20 }\n")
+    alice, bob = cluster.a.phone("alice"), cluster.party(cluster.b, "bob").agent
+    neighbour = cluster.b.stranger(host=bob.station.host)
+    alice.invite(BOB)
+    invite = bob.expect("INVITE")
+    for _ in range(40):
+        neighbour.send(neighbour.make("OPTIONS", "sip:example.com"))
+    bob.answer(invite)
+    alice.expect(200, "INVITE")
+    assert cluster.b.metrics()['troubles_total{trouble="request_rate"}'] > 0
 
 
 def test_a_call_rings_at_both_nodes_and_the_loser_is_cancelled(cluster):

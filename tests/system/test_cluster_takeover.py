@@ -2,7 +2,7 @@
 import pytest
 
 from harness.agent import Dialog
-from harness.cluster import NO_REDIS, Cluster
+from harness.cluster import IN_STEP, NO_REDIS, Cluster
 from harness.cluster_calls import Crowd, converse, reconnect
 from harness.console import column, records
 from harness.media import talk
@@ -216,3 +216,70 @@ def test_calls_are_taken_over_once_redis_is_back(cluster):
     crowd.talk()
     crowd.end(3)
     assert_all_ended(cluster, crowd, b=3)
+
+
+@pytest.mark.parametrize("how", ["flap", "restart", "restart to an empty Redis"])
+def test_calls_that_no_other_node_has_had_go_on_when_the_address_is_back(cluster, how):
+    crowd, a = crowd_at_a(cluster, 2), cluster.a
+    if "empty" not in how:
+        with a.logging(NO_REDIS):
+            cluster.redis.stop()
+    with a.logging("cluster: lost"):
+        a.set_addresses("delete", a)
+    if "restart" in how:
+        a.stop()
+        if "empty" in how:
+            cluster.redis.ask("FLUSHALL")
+        a.run(until=IN_STEP if "empty" in how else NO_REDIS)
+    a.set_addresses("add", a)
+    a.wait_for_calls(2)
+    crowd.talk()
+    crowd.end(2)
+    assert_all_ended(cluster, crowd, a=2)
+
+
+def test_a_node_that_comes_back_without_redis_hears_who_has_had_its_calls(cluster):
+    crowd, (a, b) = crowd_at_a(cluster, 2), cluster.nodes
+    a.stop()
+    cluster.move(a, to=b, calls=2)
+    crowd.end(1)
+    cluster.agree()
+    with b.logging(NO_REDIS):
+        cluster.redis.stop()
+    cluster.give(a, to=a)
+    a.run(until="cluster: another node has had the calls on 203")
+    assert a.metrics()["calls_restored_total"] == 0
+    cluster.redis.run()
+    a.wait_for_metrics(calls_restored_total=1, cluster_in_step=1)
+    crowd.talk()
+    crowd.end(1)
+    assert_all_ended(cluster, crowd, a=1, b=1)
+
+
+def test_a_call_that_never_reached_redis_is_ended_and_recorded(cluster):
+    crowd, (a, b) = crowd_at_a(cluster, 0), cluster.nodes
+    with a.logging(NO_REDIS), b.logging(NO_REDIS):
+        cluster.redis.stop()
+    crowd.place(1)
+    a.stop()
+    cluster.move(a, to=b)
+    with b.logging(IN_STEP):
+        cluster.redis.run()
+    a.run()
+    for agent in crowd.agents:
+        assert "Its address has moved without it" in agent.expect("BYE")["Reason"]
+    assert records(a, 1)[0]["ended_by"] == "limen"
+
+
+def test_a_request_waits_while_two_nodes_hold_the_address(cluster):
+    crowd, (a, b) = crowd_at_a(cluster, 1), cluster.nodes
+    ours, theirs = crowd.calls[0].dialogs
+    with a.logging("another node holds 203"):
+        b.set_addresses("add", a)
+    bye = ours.send("BYE")
+    cluster.settle()
+    ours.agent.expect_nothing()
+    b.set_addresses("delete", a)
+    a.wait_for_calls(1)
+    ours.agent.send(bye)
+    assert theirs.agent.expect("BYE")["Call-ID"] == theirs.call_id
