@@ -95,8 +95,10 @@ class Node(Site):
         self.keepalived = None
         self.is_frozen = False
         self.namespace = Namespace(cluster.cleanup)
-        for issued, copy in zip(self.authority.issue(f"DNS:{IDENTITY}"), ("node.pem", "node.key")):
-            shutil.copy(issued, self.folder / copy)
+        border = f"DNS:example.com,DNS:border.example,DNS:{self.hosts['outside']}"
+        for stem, names in ("node", f"DNS:{IDENTITY}"), ("border", border):
+            for issued, suffix in zip(self.authority.issue(names), (".pem", ".key")):
+                shutil.copy(issued, self.folder / (stem + suffix))
         self.keep_secret("redis.password", REDIS_PASSWORD)
         self.keep_secret("cluster.key", "the key that the nodes of a test share")
 
