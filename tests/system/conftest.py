@@ -6,6 +6,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
+from harness.cluster import Cluster  # noqa: E402
 from harness.message import Relayed  # noqa: E402
 from harness.pki import Authority  # noqa: E402
 from harness.site import Site  # noqa: E402
@@ -60,3 +61,9 @@ def pbx(site):
 @pytest.fixture
 def alice(site, pbx):
     return site.phone("alice")
+
+
+@pytest.fixture
+def cluster(tmp_path, authority):
+    with Cluster(tmp_path, authority) as made:
+        yield made

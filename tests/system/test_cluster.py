@@ -4,16 +4,9 @@ import re
 import pytest
 
 from harness.agent import connect, hang_up
-from harness.cluster import Cluster
 from harness.console import column, data, shown
 from harness.process import eventually
 from harness.site import TOP, has
-
-
-@pytest.fixture
-def cluster(tmp_path, authority):
-    with Cluster(tmp_path, authority) as made:
-        yield made
 
 
 def set_password(node, user, password):

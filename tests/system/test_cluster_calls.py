@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from harness.agent import Dialog, connect
-from harness.cluster import IDENTITY, NODE_PORT, Cluster
+from harness.cluster import IDENTITY, NODE_PORT
 from harness.cluster_calls import converse, reconnect
 from harness.console import hang_up, records
 from harness.media import talk
@@ -15,12 +15,6 @@ from harness.site import TOP, has
 
 BOB = "sip:bob@example.com"
 PROXY = 'on.request "phones" { proxy(registered) }\n'
-
-
-@pytest.fixture
-def cluster(tmp_path, authority):
-    with Cluster(tmp_path, authority) as made:
-        yield made
 
 
 def parties(cluster, transport, rules=""):

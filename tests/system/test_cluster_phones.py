@@ -1,7 +1,6 @@
 """Real phones at different nodes."""
 import pytest
 
-from harness.cluster import Cluster
 from harness.namespaces import Place
 from harness.phones import Baresip, Linphone
 from test_real_media import PITCHES, call, had_sound, hear_each_other, records
@@ -22,26 +21,24 @@ def phone_at(node, make, user, encryption):
 
 @pytest.mark.parametrize("caller, callee, encryption", [
     (Baresip, Linphone, "srtp"), (Linphone, Baresip, None)])
-def test_they_talk_and_hold_and_outlive_the_callers_node(tmp_path, authority, caller, callee,
-                                                         encryption):
-    with Cluster(tmp_path, authority) as cluster:
-        cluster.start(has_keepalived=True)
-        alice = phone_at(cluster.a, caller, "alice", encryption)
-        bob = phone_at(cluster.b, callee, "bob", encryption)
-        cluster.agree()
-        call(alice, bob)
-        hear_each_other(alice, bob)
-        bob.hold()
-        alice.expect_held()
-        bob.resume()
-        alice.expect_resumed()
-        hear_each_other(alice, bob)
+def test_they_talk_and_hold_and_outlive_the_callers_node(cluster, caller, callee, encryption):
+    cluster.start(has_keepalived=True)
+    alice = phone_at(cluster.a, caller, "alice", encryption)
+    bob = phone_at(cluster.b, callee, "bob", encryption)
+    cluster.agree()
+    call(alice, bob)
+    hear_each_other(alice, bob)
+    bob.hold()
+    alice.expect_held()
+    bob.resume()
+    alice.expect_resumed()
+    hear_each_other(alice, bob)
 
-        cluster.agree()
-        cluster.a.power_off()
-        cluster.b.wait_for_calls(1)
-        hear_each_other(alice, bob)
-        bob.hang_up()
-        if not encryption:  # on TLS she has yet to find that her connection is dead
-            alice.expect_end()
-        had_sound(*records(cluster.b, 1), *[encryption or "rtp"] * 2)
+    cluster.agree()
+    cluster.a.power_off()
+    cluster.b.wait_for_calls(1)
+    hear_each_other(alice, bob)
+    bob.hang_up()
+    if not encryption:  # on TLS she has yet to find that her connection is dead
+        alice.expect_end()
+    had_sound(*records(cluster.b, 1), *[encryption or "rtp"] * 2)

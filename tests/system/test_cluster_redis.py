@@ -8,19 +8,13 @@ import socket
 import pytest
 
 from harness.agent import connect, hang_up
-from harness.cluster import IN_STEP, NO_REDIS, REDIS_PASSWORD, Cluster
+from harness.cluster import IN_STEP, NO_REDIS, REDIS_PASSWORD
 from harness.cluster_calls import Crowd, converse
 from harness.console import column, records
 from harness.process import eventually
 from harness.site import has, password_of
 
 ETH_P_ALL = 3
-
-
-@pytest.fixture
-def cluster(tmp_path, authority):
-    with Cluster(tmp_path, authority) as made:
-        yield made
 
 
 def wait_for_bindings(cluster, phones):

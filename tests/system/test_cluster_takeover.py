@@ -2,16 +2,10 @@
 import pytest
 
 from harness.agent import Dialog
-from harness.cluster import IN_STEP, NO_REDIS, Cluster
+from harness.cluster import IN_STEP, NO_REDIS
 from harness.cluster_calls import Crowd, converse, reconnect
 from harness.console import column, records
 from harness.media import talk
-
-
-@pytest.fixture
-def cluster(tmp_path, authority):
-    with Cluster(tmp_path, authority) as made:
-        yield made
 
 
 def crowd_at_a(cluster, calls, **options):

@@ -4,14 +4,7 @@ from urllib.parse import quote, unquote
 import pytest
 
 from harness.agent import Dialog, connect, hang_up
-from harness.cluster import Cluster
 from harness.site import has
-
-
-@pytest.fixture
-def cluster(tmp_path, authority):
-    with Cluster(tmp_path, authority) as made:
-        yield made
 
 
 def phones(cluster, places, rules="", transport="udp", scheme="sip"):
