@@ -10,11 +10,12 @@ enum {
     BATCH = 128,
     MOST_BUCKETS_AT_ONCE = 4096,
     MOST_WAITING = 65536,
-    MOST_WAITING_UNBINDINGS = 8 * MOST_WAITING, /* no sweep could make up for these */
+    MOST_UNBINDINGS = 4 * MOST_WAITING, /* no sweep could make up for these */
 };
 
 struct parcel {
     struct list node;
+    int64_t keep_until; /* once it is sent; 0 but for an unbinding */
     size_t length;
     char bytes[];
 };
@@ -24,45 +25,69 @@ static struct parcel *parcel_at(struct list *node)
     return CONTAINER_OF(node, struct parcel, node);
 }
 
-static void enqueue(struct outflow *outflow, const struct buf *entry, size_t most)
+static void enqueue(struct outflow *outflow, const struct buf *entry, int64_t keep_until)
 {
+    size_t most = keep_until ? MOST_UNBINDINGS : MOST_WAITING;
     struct parcel *parcel = outflow->count < most ? malloc(sizeof *parcel + entry->len) : NULL;
     outflow->has_dropped |= !parcel;
     if (!parcel)
         return;
     parcel->length = entry->len;
+    parcel->keep_until = keep_until;
     memcpy(parcel->bytes, entry->data, entry->len);
     list_append(&outflow->waiting, &parcel->node);
     outflow->count++;
 }
 
-static void discard(struct outflow *outflow, struct list *parcels)
+static void discard(struct list *node)
 {
-    for (struct list *node; (node = list_pop(parcels)); outflow->count--) {
-        OPENSSL_cleanse(parcel_at(node)->bytes, parcel_at(node)->length);
-        free(parcel_at(node));
+    list_remove(node);
+    OPENSSL_cleanse(parcel_at(node)->bytes, parcel_at(node)->length);
+    free(parcel_at(node));
+}
+
+static void forget_old_unbindings(struct outflow *outflow)
+{
+    int64_t now = runtime_unix_time(outflow->location->runtime);
+    LIST_EACH (node, &outflow->unbindings) {
+        if (outflow->unbinding_count <= MOST_UNBINDINGS && parcel_at(node)->keep_until > now)
+            return;
+        discard(node);
+        outflow->unbinding_count--;
     }
+}
+
+static void retire_sent(struct outflow *outflow)
+{
+    for (struct list *node; (node = list_pop(&outflow->sending)); outflow->count--) {
+        outflow->unbinding_count += parcel_at(node)->keep_until != 0;
+        if (parcel_at(node)->keep_until)
+            list_append(&outflow->unbindings, node);
+        else
+            discard(node);
+    }
+    forget_old_unbindings(outflow);
 }
 
 static void offer_user(void *owner, const struct account *account)
 {
     BUF_LOCAL(entry, sizeof *account + 64);
     entry_put_user(&entry, account);
-    enqueue(owner, &entry, MOST_WAITING);
+    enqueue(owner, &entry, 0);
 }
 
 static void offer_binding(void *owner, struct str aor, const struct binding *binding)
 {
     BUF_LOCAL(entry, ENTRY_LARGEST);
     entry_put_binding(&entry, aor, binding);
-    enqueue(owner, &entry, MOST_WAITING);
+    enqueue(owner, &entry, 0);
 }
 
 static void offer_unbinding(struct outflow *outflow, struct str aor, const struct binding *binding)
 {
     BUF_LOCAL(entry, AOR_SIZE + 64);
     entry_put_unbinding(&entry, aor, binding, runtime_serial(outflow->location->runtime));
-    enqueue(outflow, &entry, MOST_WAITING_UNBINDINGS);
+    enqueue(outflow, &entry, binding->expires);
 }
 
 static bool has_version(const struct list *bindings, uint64_t changed)
@@ -120,6 +145,9 @@ void outflow_start_over(struct outflow *outflow)
     outflow->is_sweeping = true;
     outflow->has_dropped = false;
     outflow->next_user = outflow->next_binding = 0;
+    list_move_all(&outflow->waiting, &outflow->unbindings);
+    outflow->count += outflow->unbinding_count;
+    outflow->unbinding_count = 0;
 }
 
 static void put_name(struct buf *out, struct sealer *sealer, const struct entry *entry)
@@ -171,7 +199,7 @@ void outflow_ask(struct outflow *outflow, struct round *round)
 void outflow_confirm(struct outflow *outflow, bool is_written)
 {
     if (is_written) {
-        discard(outflow, &outflow->sending);
+        retire_sent(outflow);
         return;
     }
     list_move_all(&outflow->sending, &outflow->waiting);
@@ -192,6 +220,7 @@ void outflow_init(struct outflow *outflow, struct location *location, struct use
                                 .origin = random_next(&location->runtime->random)};
     list_init(&outflow->waiting);
     list_init(&outflow->sending);
+    list_init(&outflow->unbindings);
     location->on_change = offer_difference;
     users->on_change = offer_user;
     location->watcher = users->owner = outflow;
@@ -203,6 +232,8 @@ void outflow_destroy(struct outflow *outflow)
         return;
     outflow->location->on_change = NULL;
     outflow->users->on_change = NULL;
-    discard(outflow, &outflow->waiting);
-    discard(outflow, &outflow->sending);
+    list_move_all(&outflow->waiting, &outflow->sending);
+    list_move_all(&outflow->waiting, &outflow->unbindings);
+    for (struct list *node; (node = list_pop(&outflow->waiting));)
+        discard(node);
 }

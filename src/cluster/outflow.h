@@ -24,6 +24,10 @@ struct outflow {
     struct list sending;
     size_t count; /* of both */
 
+    /* Nothing else is left of a binding that was removed, and Redis may lose these. */
+    struct list unbindings; /* sent, and oldest first */
+    size_t unbinding_count;
+
     /* Going through all that there is */
     bool is_sweeping;
     bool has_dropped; /* so it must, or must again */
