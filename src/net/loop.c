@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/heap.h"
+
 #define LONG_TURN ((millis)250)
 
 static void wake_up(evutil_socket_t fd, short what, void *argument)
@@ -51,7 +53,9 @@ static bool set_alarm(struct loop *loop)
 bool loop_run(struct loop *loop)
 {
     struct timers *timers = &loop->runtime->timers;
+    struct heap heap = heap_open();
     while (!loop->is_stopping) {
+        heap_tend(&heap);
         loop->runtime->first_woken = 0;
         if (!set_alarm(loop) || event_base_loop(loop->base, EVLOOP_ONCE) < 0)
             return false;
