@@ -17,12 +17,11 @@ static struct str portray(struct leg *leg, struct str source, struct buf *out)
     return buf_since(out, mark);
 }
 
-struct sip_content leg_stamp(struct leg *leg, const struct sip_content *content,
-                             struct buf *scratch)
+/* Apart from leg_stamp(), since each page of a stack frame is probed on entry, used or not. */
+static struct sip_content rewrite(struct leg *leg, const struct sip_content *content,
+                                  struct buf *scratch)
 {
     struct session *session = &leg->session;
-    if (!session->anchor && !session->codecs && !session->stamped)
-        return *content;
     struct sip_body body = sip_body_of(content);
     if (!body.sdp.ptr || body.is_sealed)
         return *content;
@@ -40,6 +39,14 @@ struct sip_content leg_stamp(struct leg *leg, const struct sip_content *content,
     struct sip_content stamped = sip_replace_sdp(content, sdp, scratch);
     stamped.is_incomplete |= drafts.overflowed || !session_note_stamped(session, sdp);
     return stamped;
+}
+
+struct sip_content leg_stamp(struct leg *leg, const struct sip_content *content,
+                             struct buf *scratch)
+{
+    const struct session *session = &leg->session;
+    bool is_ours_to_write = session->anchor || session->codecs || session->stamped;
+    return is_ours_to_write ? rewrite(leg, content, scratch) : *content;
 }
 
 struct sip_content leg_stamp_again(struct leg *leg, const struct sip_content *content,
