@@ -86,7 +86,7 @@ struct rig *rig_new(const char *site)
 {
     struct error error;
     struct rig *rig = calloc(1, sizeof *rig);
-    rig->wire = (struct wire){transmit, is_open, connect_flow, proven_names, NULL, false};
+    rig->wire = (struct wire){transmit, is_open, connect_flow, proven_names, NULL, false, NULL};
     rig->dns = (struct dns_source){know_no_name, have_nothing_open};
     list_init(&rig->unread);
     rig->runtime = runtime_new(NULL);
