@@ -22,9 +22,8 @@ CREATE TABLE binding (
     forwarded  INTEGER NOT NULL,
     reg_id     INTEGER NOT NULL, -- 0 for none
     keep_alive INTEGER NOT NULL,
-    changed    INTEGER NOT NULL DEFAULT 1, -- these three are serial numbers
+    changed    INTEGER NOT NULL DEFAULT 1, -- these two are serial numbers
     connection INTEGER NOT NULL DEFAULT 0,
-    first_connection INTEGER NOT NULL DEFAULT 0,
     PRIMARY KEY (aor, position)
 ) WITHOUT ROWID;
 

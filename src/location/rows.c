@@ -22,23 +22,22 @@ static void add_row(struct change *change, const char *aor, int64_t position,
     addr_put(&source, &binding->flow.remote);
     addr_put(&local, &listener->addr);
 
-    change_add(
-        change,
-        SQL("INSERT INTO binding (aor, position, contact, params, security, transport,"
-            " source, listener, zone, peer, proxied, path, instance, user_agent, call_id,"
-            " cseq, expires, forwarded, reg_id, keep_alive, changed, connection, first_connection)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            SQL_STRING(aor), SQL_NUMBER(position), SQL_TEXT(binding->contact),
-            text_or_null(binding->params), SQL_STRING(security_name(binding->security)),
-            SQL_STRING(transport_name(listener->transport)), SQL_TEXT(buf_str(&source)),
-            SQL_TEXT(buf_str(&local)), SQL_STRING(listener->zone), text_or_null(binding->peer),
-            SQL_NUMBER(binding->is_behind_proxy), text_or_null(binding->path),
-            text_or_null(buf_str(&instance)), text_or_null(buf_str(&user_agent)),
-            SQL_TEXT(binding->call_id), SQL_NUMBER(binding->cseq), SQL_NUMBER(binding->expires),
-            SQL_NUMBER(binding->is_forwarded), SQL_NUMBER(binding->reg_id),
-            SQL_NUMBER(binding->keep_alive), SQL_NUMBER((int64_t)binding->changed),
-            SQL_NUMBER((int64_t)binding->flow.connection),
-            SQL_NUMBER((int64_t)binding->first_connection)));
+    change_add(change,
+               SQL("INSERT INTO binding (aor, position, contact, params, security, transport,"
+                   " source, listener, zone, peer, proxied, path, instance, user_agent, call_id,"
+                   " cseq, expires, forwarded, reg_id, keep_alive, changed, connection)"
+                   " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                   SQL_STRING(aor), SQL_NUMBER(position), SQL_TEXT(binding->contact),
+                   text_or_null(binding->params), SQL_STRING(security_name(binding->security)),
+                   SQL_STRING(transport_name(listener->transport)), SQL_TEXT(buf_str(&source)),
+                   SQL_TEXT(buf_str(&local)), SQL_STRING(listener->zone),
+                   text_or_null(binding->peer), SQL_NUMBER(binding->is_behind_proxy),
+                   text_or_null(binding->path), text_or_null(buf_str(&instance)),
+                   text_or_null(buf_str(&user_agent)), SQL_TEXT(binding->call_id),
+                   SQL_NUMBER(binding->cseq), SQL_NUMBER(binding->expires),
+                   SQL_NUMBER(binding->is_forwarded), SQL_NUMBER(binding->reg_id),
+                   SQL_NUMBER(binding->keep_alive), SQL_NUMBER((int64_t)binding->changed),
+                   SQL_NUMBER((int64_t)binding->flow.connection)));
 }
 
 struct change *rows_change_replace(const char *aor, const struct list *bindings)
@@ -69,14 +68,13 @@ struct change *rows_change_shift(int64_t seconds)
 #define SELECT_BINDINGS                                                                    \
     "SELECT aor, position, contact, params, security, transport || ':' || source,"         \
     " transport || ':' || listener, zone, peer, proxied, path, user_agent, call_id, cseq," \
-    " expires, forwarded, reg_id, keep_alive, changed, connection, first_connection"       \
+    " expires, forwarded, reg_id, keep_alive, changed, connection"                         \
     " FROM binding ORDER BY aor, position"
 
 /* clang-format off */
 enum column {
     AOR, POSITION, CONTACT, PARAMS, SECURITY, SOURCE, LISTENER, ZONE, PEER, PROXIED, PATH,
     USER_AGENT, CALL_ID, CSEQ, EXPIRES, FORWARDED, REG_ID, KEEP_ALIVE, CHANGED, CONNECTION,
-    FIRST_CONNECTION,
 };
 /* clang-format on */
 
@@ -118,7 +116,6 @@ static bool load_row(void *owner, const struct sql_value row[], struct error *er
         .expires = row[EXPIRES].number,
         .changed = (uint64_t)row[CHANGED].number,
         .flow.connection = (uint64_t)row[CONNECTION].number,
-        .first_connection = (uint64_t)row[FIRST_CONNECTION].number,
         .contact = row[CONTACT].text,
         .params = row[PARAMS].text,
         .peer = row[PEER].text,

@@ -117,7 +117,7 @@ static void rig_chance(struct random *random)
 
 static bool add_user(struct border *border, const struct aor *aor)
 {
-    struct account account = {.aor = *aor};
+    struct account account = {.aor = *aor, .changed = users_changed(&border->users, aor)};
     return account_set_password(&account, PASSWORD) && users_put(&border->users, &account);
 }
 
@@ -248,7 +248,7 @@ json_t *rehearse(struct config *config, const json_t *statement, enum rehearsal_
                  struct error *error)
 {
     struct rehearsal rehearsal = {
-        .wire = {transmit, is_open, connect_flow, proven_names, NULL, false},
+        .wire = {transmit, is_open, connect_flow, proven_names, NULL, false, NULL},
         .dns = {make_up_answer, have_nothing_open},
         .runtime = runtime_new(NULL),
         .scenario.time = world == WORLD_AS_IT_IS ? time(NULL) : fixed_time(),

@@ -80,7 +80,8 @@ def test_the_manual_names_every_series_and_every_key_of_the_status(site):
     site.start(head=METRICS)
     manual = (TOP / "man/limen.8").read_text()
     series = re.findall(r"^# TYPE (\w+)", fetch(site, "/metrics")[1], re.MULTILINE)
-    assert set(series) == set(re.findall(r"\blimen_\w+", manual))
+    # test_cluster.py has those of a cluster.
+    assert set(series) == set(re.findall(r"\blimen_(?!cluster_)\w+", manual))
     literals = re.findall(r"\w+", " ".join(re.findall(r"^\.(?:It )?Li (.*)", manual, re.MULTILINE)))
     assert keys(json.loads(site.command("status", "--json").stdout)) <= set(literals)
 
