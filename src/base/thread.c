@@ -17,11 +17,16 @@ size_t thread_share(size_t most)
     return half < 1 ? 1 : half > most ? most : half;
 }
 
-/* If the system refuses, the thread only competes as an equal. */
+/* If the system refuses either of these, the thread only competes as an equal. */
+void thread_never_preempt(void)
+{
+    (void)sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+}
+
 void thread_give_way(void)
 {
     (void)setpriority(PRIO_PROCESS, (id_t)gettid(), getpriority(PRIO_PROCESS, 0) + NICENESS);
-    (void)sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    thread_never_preempt();
 }
 
 struct outcome {

@@ -7,7 +7,10 @@
 /* How many one job may have: half the processors that we may use, and from 1 to `most`. */
 size_t thread_share(size_t most);
 
-/* From now on this thread yields its processor to any that has calls to serve. */
+/* From now on this thread, when it wakes, waits for the one that has its processor. */
+void thread_never_preempt(void);
+
+/* That, and it gets only a small share of a processor that others want. */
 void thread_give_way(void);
 
 /* Work that may fail, for thread_do_both(). */

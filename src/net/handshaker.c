@@ -2,6 +2,7 @@
 
 #include <openssl/err.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -69,16 +70,19 @@ static void step(struct handshaker *handshaker, struct handshake *handshake)
     (void)eventfd_write(handshaker->done_fd, 1); /* it fails only when it is readable already */
 }
 
+/* Whatever our priority, the loop could wait for the scheduler's next tick if we did not yield.
+ * A low priority on top of that would starve handshakes on a busy machine. */
 static void *serve(void *argument)
 {
     struct handshaker *handshaker = argument;
-    thread_give_way();
+    thread_never_preempt();
     for (struct epoll_event event;;) {
         if (epoll_wait(handshaker->epoll_fd, &event, 1, -1) != 1)
             continue;
         if (!event.data.ptr)
             return NULL;
         step(handshaker, event.data.ptr);
+        (void)sched_yield();
     }
 }
 
