@@ -178,7 +178,7 @@ static enum exit_status add(const struct invocation *invocation)
                                "give the password on standard input, with --password-stdin");
 
     struct error error;
-    struct account account;
+    struct account account = {0};
     if (!user_parse(str_from(invocation->operands[0]), &account.aor, &error))
         return command_misused(invocation, "%s", error.text);
 

@@ -104,7 +104,7 @@ static struct str read_message(struct arena *arena, const char *name)
 /* Makes the sender a user, and sends the REGISTER again with their credentials. */
 static void prove(struct rig *rig, struct str message, const struct sip_msg *challenge)
 {
-    struct account account;
+    struct account account = {0};
     assert_true(aor_make(challenge->to.uri.user, challenge->to.uri.host, &account.aor));
     assert_true(account_set_password(&account, STR("secret")));
     assert_true(users_put(&rig->border->users, &account));
