@@ -8,7 +8,8 @@ struct heap {
     char *end; /* when it was last tended */
 };
 
-/* What has been allocated so far stays in small pages, and so a quiet process stays small. */
+/* What has been allocated so far stays in small pages, and so a quiet process stays small. From
+ * now on every thread's arena grows in larger steps, and may keep one step when it shrinks. */
 struct heap heap_open(void);
 
 /* Call it often. It makes no system call unless the heap has grown. */

@@ -16,7 +16,7 @@ struct binding {
     unsigned keep_alive; /* seconds between ours; 0 for none */
     uint32_t cseq;
     int64_t expires;           /* seconds since 1970 */
-    uint64_t first_connection; /* that its Contact was bound on; 0 if before this process */
+    uint64_t first_connection; /* that its Contact was bound on; 0 if loaded from the database */
     uint64_t changed; /* a serial number, from when it is stored: among nodes, the highest wins */
 
     struct str contact; /* the URI */

@@ -1,5 +1,5 @@
 /* The TLS handshakes of connections that come in. Each costs as much as several calls, so they are
- * done on threads of their own, which give way to everything else. */
+ * done on threads of their own, which yield after each step. */
 #ifndef LIMEN_NET_HANDSHAKER_H
 #define LIMEN_NET_HANDSHAKER_H
 
