@@ -217,26 +217,25 @@ static bool is_let_in(struct border *border, const struct arrival *arrival,
 }
 
 static void admit_by_route(struct border *border, const struct arrival *arrival,
-                           const struct routes *routes)
-{
-    if (screen_is_in_dialog(arrival->msg) && routes->seal.ptr)
-        admit_sealed(border, arrival, routes);
-    else if (screen_is_in_dialog(arrival->msg))
-        admit_to_leg(border, arrival);
-    else if (arrival->msg->method != SIP_ACK && is_let_in(border, arrival, routes))
-        admit_new(border, arrival, routes);
-}
-
-/* Only for a request with a Route, since each page of a stack frame is probed on entry. */
-static void admit_routed(struct border *border, const struct arrival *arrival)
+                           struct buf *scratch)
 {
     struct routes routes;
-    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
-    routes_read(&routes, router_site(&border->router), arrival->msg, &scratch);
-    if (scratch.overflowed)
+    routes_read(&routes, router_site(&border->router), arrival->msg, scratch);
+    if (scratch->overflowed)
         turns_down(border, arrival, SIP_REPLY(513));
-    else
-        admit_by_route(border, arrival, &routes);
+    else if (screen_is_in_dialog(arrival->msg) && routes.seal.ptr)
+        admit_sealed(border, arrival, &routes);
+    else if (screen_is_in_dialog(arrival->msg))
+        admit_to_leg(border, arrival);
+    else if (arrival->msg->method != SIP_ACK && is_let_in(border, arrival, &routes))
+        admit_new(border, arrival, &routes);
+}
+
+/* Only a Route needs scratch space, and each page of a stack frame is probed on entry. */
+static void admit_routed(struct border *border, const struct arrival *arrival)
+{
+    BUF_LOCAL(scratch, SIP_MAX_MESSAGE);
+    admit_by_route(border, arrival, &scratch);
 }
 
 void admit_request(struct border *border, const struct flow *flow, const struct sip_msg *request)
@@ -256,6 +255,6 @@ void admit_request(struct border *border, const struct flow *flow, const struct 
     } else if (request->first[SIP_H_ROUTE].ptr) {
         admit_routed(border, &arrival);
     } else {
-        admit_by_route(border, &arrival, &(struct routes){.uri = request->uri});
+        admit_by_route(border, &arrival, &(struct buf){0});
     }
 }
